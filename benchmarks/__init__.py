@@ -1,0 +1,1 @@
+"""Benchmarks: `python -m benchmarks.NAME DATA` prints Markdown tables; `--help` lists them."""
