@@ -1,0 +1,26 @@
+"""Checks a plain install of the package, to which only napari's plugin engine `npe2` was added."""
+
+from importlib.resources import files
+from importlib.util import find_spec
+
+import npe2
+import numpy as np
+
+import nlh_cy
+
+for package in ("nlh_cy", "napari_nlh"):
+    assert files(package).joinpath("py.typed").is_file(), f"{package} lacks py.typed"
+for package in ("napari", "PyQt6", "dask"):
+    assert find_spec(package) is None, f"a plain install pulled in {package}"
+
+plugins = npe2.PluginManager.instance()
+plugins.discover()
+widgets = [
+    widget.display_name for widget in plugins.get_manifest("napari-nlh").contributions.widgets
+]
+assert widgets, "the manifest lists no widget"
+
+noisy = np.random.default_rng(0).normal(size=(96, 96))
+assert nlh_cy.denoise_nlh(noisy).std() < 0.3
+
+print(f"The install works at SIMD level {nlh_cy._core.SIMD_LEVEL}; napari finds {widgets}.")

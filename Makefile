@@ -1,0 +1,89 @@
+# Every target sets up what it needs in $(VENV), and rebuilds the core when its sources change.
+
+PYTHON ?= python3
+VENV ?= .venv
+BENCHMARKS ?= quality paper measurements stacks peers speed scaling
+
+BIN := $(VENV)/bin
+PIP := $(BIN)/python -m pip --disable-pip-version-check install --quiet
+CYTHON_SOURCES := $(shell find src -name '*.pyx' -o -name '*.pxd' -o -name '*.pxi')
+CORE_SOURCES := setup.py pyproject.toml $(CYTHON_SOURCES) $(shell find src -name '*.h')
+LIBRARY := $(VENV)/library.stamp
+extras = $(patsubst %,$(VENV)/extra-%.txt,$(1))
+ALL_EXTRAS := $(call extras,napari dask formats dev)
+
+ifeq ($(shell uname -s)$(DISPLAY)$(WAYLAND_DISPLAY),Linux)
+WITH_DISPLAY := xvfb-run --auto-servernum --server-args="-screen 0 1400x900x24"
+endif
+
+.PHONY: help demo napari test lint sanitize check-wheel benchmark clean
+.DELETE_ON_ERROR:
+# Two pip runs at once would corrupt the environment.
+.NOTPARALLEL:
+
+help: ## List the targets
+	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "make %-12s %s\n", $$1, $$2 }' Makefile
+
+demo: $(LIBRARY) ## Denoise a bundled photograph and write a before/after picture
+	$(BIN)/nlh demo $(ARGS)
+
+napari: $(LIBRARY) $(call extras,napari) ## Open napari with the plugin
+	$(BIN)/python -m napari_nlh $(ARGS)
+
+test: $(LIBRARY) $(ALL_EXTRAS) ## Run the tests; NLH_DATA=folder adds those on real images
+	@test -z '$(WITH_DISPLAY)' || command -v xvfb-run >/dev/null || { \
+	  echo "The napari tests need a display or xvfb-run; see docs/install.md." >&2; exit 1; }
+	$(WITH_DISPLAY) $(BIN)/python -m pytest $(ARGS)
+
+lint: $(LIBRARY) $(ALL_EXTRAS) ## Check style and types
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/cython-lint $(CYTHON_SOURCES)
+	$(BIN)/mypy
+
+benchmark: $(LIBRARY) $(call extras,dask) ## Print the benchmark tables; needs DATA=folder
+	@test -d "$(DATA)" || { \
+	  echo "Name the images' folder: make benchmark DATA=...; see docs/benchmarks.md." >&2; exit 1; }
+	@for name in $(BENCHMARKS); do $(BIN)/python -m benchmarks.$$name "$(DATA)" $(ARGS) || exit; done
+
+# The instrumented build is made from a copy, so that no ordinary build can pick up its objects.
+SANITIZED := build/sanitize
+SANITIZERS := -fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all
+
+$(SANITIZED)/site: $(CORE_SOURCES) $(shell find src/nlh_cy -name '*.py') | $(BIN)/python
+	rm -rf $(SANITIZED)
+	mkdir -p $(SANITIZED)/source
+	cp -R pyproject.toml setup.py MANIFEST.in README.md LICENSE src $(SANITIZED)/source
+	CC=gcc CFLAGS="-O1 -g1 -fno-omit-frame-pointer $(SANITIZERS)" LDFLAGS="$(SANITIZERS)" \
+	  $(PIP) --no-deps --target $@ $(SANITIZED)/source
+
+# Python itself is not instrumented, so the run-time is preloaded; it never frees all, so leaks are
+# not reported. Without --capture=sys pytest would swallow the report of an abort.
+sanitize: $(SANITIZED)/site $(LIBRARY) $(call extras,dev) ## Test the core under ASan and UBSan (Linux)
+	LD_PRELOAD="$$(gcc -print-file-name=libasan.so) $$(gcc -print-file-name=libstdc++.so)" \
+	  ASAN_OPTIONS=detect_leaks=0:allocator_may_return_null=1 UBSAN_OPTIONS=print_stacktrace=1 \
+	  PYTHONMALLOC=malloc PYTHONPATH="$(CURDIR)/$<" $(BIN)/python -m pytest -p no:pytest-qt \
+	  --capture=sys tests/core tests/test_properties.py $(ARGS)
+
+check-wheel: $(call extras,dev) ## Build a wheel from the sdist, and try it in a new environment
+	bash .ci/check-wheel $(BIN)/python
+
+clean: ## Remove the environments and all that was built
+	rm -rf $(VENV) .venv-peers build dist src/*.egg-info
+	find src -name '*.so' -delete
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || { \
+	  echo "Python 3.11 or later is needed; name one with make PYTHON=..." >&2; exit 1; }
+	$(PYTHON) -m venv $(VENV)
+
+$(LIBRARY): $(CORE_SOURCES) | $(BIN)/python
+	@echo "Installing the dependencies and compiling the core..."
+	$(PIP) --editable .
+	@touch $@
+
+# Asking pip for ".[extra]" would compile the core once more, so it gets the extra's own list.
+$(VENV)/extra-%.txt: pyproject.toml | $(BIN)/python
+	@$(BIN)/python -c 'import sys, tomllib; project = tomllib.load(sys.stdin.buffer)["project"]; \
+	print(*project["dependencies"], *project["optional-dependencies"]["$*"], sep="\n")' <$< >$@
+	$(PIP) --requirement $@
