@@ -1,0 +1,32 @@
+"""The compiled kernels, in the widest build that this processor can run."""
+
+import os
+from importlib import import_module
+from importlib.util import find_spec
+from types import ModuleType
+
+from .job import CPU_HAS
+
+_LEVELS = ("baseline", "avx2", "avx512")
+
+
+def supported_levels() -> list[str]:
+    """Return the SIMD levels that were built and that the processor has, lowest first."""
+    return [level for level in _LEVELS if CPU_HAS[level] and find_spec(f"{__name__}.tiles_{level}")]
+
+
+def load_kernels(level: str) -> ModuleType:
+    """Import the kernels of one supported level."""
+    return import_module(f"{__name__}.tiles_{level}")
+
+
+def _choose_level() -> str:
+    ceiling = os.environ.get("NLH_SIMD", "").strip().lower() or _LEVELS[-1]
+    if ceiling not in _LEVELS:
+        raise ImportError(f"NLH_SIMD is {ceiling!r}; unset it, or use one of {', '.join(_LEVELS)}.")
+    allowed = _LEVELS[: _LEVELS.index(ceiling) + 1]
+    return [level for level in supported_levels() if level in allowed][-1]
+
+
+SIMD_LEVEL = _choose_level()
+kernels = load_kernels(SIMD_LEVEL)
