@@ -1,0 +1,112 @@
+"""`nlh denoise`."""
+
+import sys
+import time
+from collections import Counter
+from typing import Any
+
+import click
+
+from nlh_cy.io import FileResult, denoise_files
+
+from . import _shared as shared
+from ._progress import progress_display
+
+_EXAMPLES = """\b
+Examples:
+  nlh denoise photo.jpg -o clean.png --strength 0.8
+  nlh denoise raw/ -o denoised/ --recursive --report report.csv
+  nlh denoise "day*/well_*.tif" -o denoised/ --noise camera.json
+  nlh denoise movie.npy -o clean.npy --axes TCYX --dtype float32
+  nlh denoise brain.ome.zarr -o clean.ome.zarr --scheduler tcp://head:8786
+
+Exit status: 0 if all went well, 1 if a file failed, 2 if nothing was started.
+"""
+
+
+def _sigma(text: str) -> float | list[float]:
+    try:
+        values = [float(part) for part in text.split(",")]
+    except ValueError:
+        raise ValueError(f"{text!r} is not a number, or numbers like 4,5.5,7") from None
+    return values if len(values) > 1 else values[0]
+
+
+def _neighbors(text: str | int) -> int | str:
+    if text != "auto" and not str(text).isdecimal():
+        raise ValueError(f"{text!r} is neither 'auto' nor a whole number from 0 up")
+    return text if text == "auto" else int(text)
+
+
+@click.command(epilog=_EXAMPLES, short_help="Denoise files into files of the same kind.")
+@shared.inputs
+@click.option(
+    "-o", "--output", required=True, metavar="OUTPUT", help="A folder, or a file for one input."
+)
+@click.option(
+    "--strength",
+    type=float,
+    default=1.0,
+    show_default=True,
+    metavar="NUMBER",
+    help="Scales the assumed noise: less keeps more grain, 0 changes nothing.",
+)
+@shared.preset
+@click.option(
+    "--sigma",
+    type=_sigma,
+    metavar="S[,S...]",
+    help="Known white noise in the file's units, one value or one per channel.",
+)
+@click.option("--noise", metavar="MODEL.json", help="A model from 'nlh estimate --save'.")
+@shared.channels
+@click.option(
+    "--neighbors",
+    type=_neighbors,
+    default="auto",
+    show_default=True,
+    metavar="N|auto",
+    help="Slices on each side that may contribute; 0 keeps slices apart.",
+)
+@shared.axes
+@click.option(
+    "--dtype",
+    metavar="TYPE",
+    help="Pixel type of the output, such as float32. Values are not rescaled.",
+)
+@shared.recursive
+@shared.overwrite
+@click.option("--report", metavar="FILE.csv", help="Write one row per file.")
+@shared.workers
+@click.option("--scheduler", metavar="ADDRESS", help="Denoise on this dask cluster.")
+@shared.max_gigapixels
+@click.option("-q", "--quiet", is_flag=True, help="Print only the files that failed.")
+def denoise(inputs: tuple[str, ...], output: str, quiet: bool, **options: Any) -> None:
+    """Denoise files, folders and patterns into files of the same kind, with their metadata.
+
+    Reads TIFF, PNG, JPEG, WebP, PGM/PPM, NPY, OME-Zarr, CZI, ND2 and LIF. An input is never
+    replaced. Outputs that exist are kept, so the same command resumes a batch that was stopped.
+    """
+    start = time.perf_counter()
+    with shared.refusing(), progress_display(quiet) as display:
+
+        def tell(result: FileResult) -> None:
+            if result.status == "failed" or not quiet:
+                display.line(shared.printable(_line(result)), error=result.status == "failed")
+
+        results = denoise_files(inputs, output, progress=display.update, on_result=tell, **options)
+    counts = Counter(result.status for result in results)
+    if not quiet:
+        others = (
+            f", {counts[status]} {status}" for status in ("skipped", "failed") if counts[status]
+        )
+        click.echo(f"{counts['done']} done{''.join(others)} in {time.perf_counter() - start:.1f} s")
+    sys.exit(1 if counts["failed"] else 0)
+
+
+def _line(result: FileResult) -> str:
+    if result.status != "done":
+        return f"{result.status:8}{result.input}: {result.message}"
+    sigma = f"sigma {shared.numbers(result.sigma)}, " if result.sigma else ""
+    note = f": {result.message}" if result.message else ""
+    return f"done    {result.input} -> {result.output} ({sigma}{result.seconds:.2f} s){note}"

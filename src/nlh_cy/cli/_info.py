@@ -1,0 +1,42 @@
+"""`nlh info`."""
+
+import platform
+from importlib import metadata
+
+import click
+
+import nlh_cy
+
+_LIBRARIES = ("numpy", "tifffile", "imagecodecs", "pillow")
+_EXTRAS = {
+    "dask": ("dask", "distributed", "zarr"),
+    "formats": ("pylibCZIrw", "nd2", "liffile"),
+    "napari": ("napari",),
+}
+
+
+@click.command()
+def info() -> None:
+    """Show the version, the SIMD level, the threads and the extras."""
+    from nlh_cy import _core
+    from nlh_cy._core.job import HAS_OPENMP
+    from nlh_cy._threads import resolve_workers
+
+    rows = {
+        "version": nlh_cy.__version__,
+        "SIMD level": f"{_core.SIMD_LEVEL} (this CPU has {', '.join(_core.supported_levels())})",
+        "threads": f"{resolve_workers(None)} ({'OpenMP' if HAS_OPENMP else 'thread pool'})",
+        "Python": f"{platform.python_version()} on {platform.system()} {platform.machine()}",
+        "libraries": _versions(_LIBRARIES),
+    }
+    for extra, names in _EXTRAS.items():
+        rows[f"[{extra}]"] = _versions(names) or f'missing: pip install "napari-nlh[{extra}]"'
+    for name, value in rows.items():
+        click.echo(f"{name:12}{value}")
+
+
+def _versions(names: tuple[str, ...]) -> str:
+    try:
+        return ", ".join(f"{name} {metadata.version(name)}" for name in names)
+    except metadata.PackageNotFoundError:
+        return ""

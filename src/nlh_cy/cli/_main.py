@@ -1,0 +1,59 @@
+"""The group of commands, and how the process ends."""
+
+import io
+import signal
+import sys
+from typing import NoReturn
+
+import click
+
+import nlh_cy
+
+from ._demo import demo
+from ._denoise import denoise
+from ._estimate import estimate
+from ._info import info
+
+_EXAMPLES = """\b
+Examples:
+  nlh demo
+  nlh denoise photo.jpg -o clean.jpg
+  nlh denoise raw/ -o denoised/ --recursive
+  nlh estimate stack.tif
+
+Run "nlh COMMAND --help" for a command's options.
+"""
+
+
+class _Group(click.Group):
+    def invoke(self, ctx: click.Context) -> object:
+        try:
+            return super().invoke(ctx)
+        except KeyboardInterrupt:
+            _stop(signal.SIGINT)
+
+
+@click.group(
+    cls=_Group,
+    commands=[denoise, estimate, demo, info],
+    epilog=_EXAMPLES,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+@click.version_option(nlh_cy.__version__, prog_name="nlh")
+def nlh() -> None:
+    """Remove noise from photographs and microscope images. No parameters, no training, no GPU."""
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # a name may not fit the terminal's encoding
+            stream.reconfigure(errors="backslashreplace")
+    # Batch systems end a job with this signal. As an exception, it lets the draft be removed.
+    signal.signal(signal.SIGTERM, lambda number, _: _stop(number))
+    # Click would expand wildcards on Windows, and lose the folders that a pattern mirrors.
+    nlh(prog_name="nlh", windows_expand_args=False)
+
+
+def _stop(number: int) -> NoReturn:
+    sys.stderr.write("\nStopped. Finished outputs are kept; run the same command to go on.\n")
+    sys.exit(128 + number)

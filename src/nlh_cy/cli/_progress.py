@@ -1,0 +1,67 @@
+"""A bar with the time left on a terminal, and plain lines in a log."""
+
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import timedelta
+
+import click
+
+_SECONDS_BETWEEN_LINES = 30.0
+
+
+class Lines:
+    def __init__(self, quiet: bool = False) -> None:
+        self._quiet = quiet
+        self._start = self._last = time.monotonic()
+
+    def line(self, text: str, error: bool = False) -> None:
+        click.echo(text, err=error)
+
+    def update(self, fraction: float) -> None:
+        now = time.monotonic()
+        if not self._quiet and 0 < fraction < 1 and now - self._last > _SECONDS_BETWEEN_LINES:
+            self._last = now
+            self.line(f"{fraction:.0%} done, {self._left(fraction)}", error=True)
+
+    def _left(self, fraction: float) -> str:
+        seconds = (time.monotonic() - self._start) * (1 - fraction) / fraction
+        return f"{timedelta(seconds=round(min(seconds, 1e9)))} left"
+
+
+class Bar(Lines):
+    def __init__(self) -> None:
+        from rich import console, progress
+
+        super().__init__()
+        self.progress = progress.Progress(
+            progress.TextColumn("Denoising"),
+            progress.BarColumn(),
+            progress.TaskProgressColumn(),
+            progress.TextColumn("{task.description}"),
+            console=console.Console(stderr=True),
+            transient=True,
+            redirect_stdout=False,
+        )
+        self._task = self.progress.add_task("", total=1.0)
+
+    def line(self, text: str, error: bool = False) -> None:
+        if error or sys.stdout.isatty():  # through rich, so that the bar moves out of the way
+            self.progress.console.out(text, style="red" if error else None, highlight=False)
+        else:
+            super().line(text)
+
+    def update(self, fraction: float) -> None:
+        left = self._left(fraction) if fraction else ""
+        self.progress.update(self._task, completed=fraction, description=left)
+
+
+@contextmanager
+def progress_display(quiet: bool) -> Iterator[Lines]:
+    if quiet or not sys.stderr.isatty():
+        yield Lines(quiet)
+    else:
+        bar = Bar()
+        with bar.progress:
+            yield bar

@@ -1,0 +1,132 @@
+"""From a file's axes to the layout that the denoiser expects."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+from ._arrays import LazyArray, Readable, Shape, view
+from ._errors import FileError
+from ._source import Image, spell
+
+_LETTERS = "TZCSPYX"
+# A block's margin is about this many times wider in the plane than it is deep along the stack.
+_PLANE_MARGIN = 64
+# A longer last axis is more likely the width of an image than its channels.
+_MOST_COLORS = 4
+
+
+def parse_axes(text: str) -> str:
+    axes = text.strip().upper()
+    if not {"Y", "X"} <= set(axes) <= set(_LETTERS) or len(set(axes)) < len(axes):
+        raise ValueError(
+            f"axes must be different letters with Y and X among them, such as TCYX, not {text!r}: "
+            "T time, Z depth, C channel, S colour and alpha, P separate images"
+        )
+    return axes
+
+
+def unnamed_axes(ndim: int) -> str:
+    return "Q" * ndim
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Where an image's batch, stack, plane and channel axes are.
+
+    `order` lists them as the denoiser wants them, with channels last. None stands for an axis
+    that the image lacks. The first `colors` channels are denoised and the others are alpha.
+    """
+
+    shape: Shape
+    axes: str
+    order: tuple[int | None, ...]
+    colors: int
+    guessed: bool
+
+    @classmethod
+    def of(cls, image: Image, given: str | None) -> Layout:
+        shape = image.pixels.shape
+        if len(shape) < 2 or 0 in shape:
+            raise FileError(f"an array of shape {shape} is not an image; it needs rows and columns")
+        axes = _fit(given, shape) if given else _guess(image.axes, shape)
+        plane = [axis for axis, letter in enumerate(axes) if letter in "YX"]
+        channel = _first_long(axes, shape, "SC")
+        stack = _first_long(axes, shape, "ZTQ")
+        batch = [axis for axis in range(len(shape)) if axis not in {*plane, channel, stack}]
+        outer = [axis for axis in batch if shape[axis] > 1]
+        leading = [*outer, stack] if outer or stack is not None else []
+        colors = 1 if channel is None else shape[channel]
+        if channel is not None and axes[channel] == "S" == image.axes[channel]:
+            colors -= image.alpha
+        unnamed = any(a == "Q" and n > 1 for a, n in zip(image.axes, shape, strict=True))
+        guessed = unnamed and not given and sum(length > 1 for length in shape) > 2
+        return cls(shape, axes, (*leading, *plane, channel), colors, guessed)
+
+    def describe(self) -> str:
+        """Say what was guessed."""
+        roles = ["a stack"] if "Q" in self.axes else []
+        roles += ["channels last"] if self.axes.endswith("C") else []
+        return (
+            f"the axes are not named, so {spell(self.shape)} was read as "
+            f"{' with '.join(roles)} (--axes changes that)"
+        )
+
+    def arrange(self, pixels: Readable) -> LazyArray:
+        channel = self.order[-1]
+        return view(pixels, self.order, {} if channel is None else {channel: slice(0, self.colors)})
+
+    def block_steps(self, most: int, grid: Shape | None = None) -> list[int]:
+        """The shape of blocks of about `most` values, which need the least margin.
+
+        They hold all channels, and where it costs little they are whole chunks of `grid`.
+        """
+        *leading, rows, columns, channel = self.order
+        margins = {rows: _PLANE_MARGIN, columns: _PLANE_MARGIN}
+        margins |= dict.fromkeys(leading[-1:], 1)
+        steps = list(self.shape)
+        while math.prod(steps) > most:
+            divisible = [axis for axis, step in enumerate(steps) if step > 1 and axis != channel]
+            if not divisible:
+                break
+            axis = max(divisible, key=lambda a: steps[a] / margins[a] if a in margins else math.inf)
+            steps[axis] = -(-steps[axis] // 2)
+        for axis, chunk in enumerate(grid or ()):
+            if chunk <= steps[axis] < self.shape[axis]:
+                steps[axis] -= steps[axis] % chunk
+        return steps
+
+
+def _first_long(axes: str, shape: Shape, letters: str) -> int | None:
+    """The last axis longer than 1 that has the first of the letters that any such axis has."""
+    for letter in letters:
+        for axis in reversed(range(len(shape))):
+            if axes[axis] == letter and shape[axis] > 1:
+                return axis
+    return None
+
+
+def _fit(given: str, shape: Shape) -> str:
+    """The letters may leave out the axes of length 1."""
+    if len(given) == len(shape):
+        return given
+    if len(given) != sum(length > 1 for length in shape):
+        raise FileError(
+            f"axes {given} do not fit the shape {spell(shape)}; give one letter for each axis"
+        )
+    letters = iter(given)
+    return "".join(next(letters) if length > 1 else "P" for length in shape)
+
+
+def _guess(axes: str, shape: Shape) -> str:
+    if axes.count("Y") == axes.count("X") == 1:
+        return axes
+    named_channels = "C" in axes[:-1] or "S" in axes[:-1]
+    short = axes[-1] == "Q" and shape[-1] <= _MOST_COLORS and not named_channels
+    if len(axes) > 2 and (short or axes[-1] in "CS"):
+        return _no_plane(axes[:-3]) + "YX" + axes[-1].replace("Q", "C")
+    return _no_plane(axes[:-2]) + "YX"
+
+
+def _no_plane(axes: str) -> str:
+    return axes.replace("Y", "Q").replace("X", "Q")

@@ -1,0 +1,114 @@
+"""Denoising on dask workers. They read the input themselves, and the client writes the output."""
+
+from __future__ import annotations
+
+import time
+from collections import deque
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from ._arrays import Region
+from ._denoiser import Assumption, Block, Denoiser
+from ._errors import FileError, explain
+from ._formats import missing_extra, open_source
+from ._settings import Settings
+from ._source import Image, Source
+
+_CONNECT_SECONDS = 10.0
+# A batch system may take a while to start or replace its workers.
+_SECONDS_WITHOUT_WORKERS = 120.0
+# Each block in flight may end up waiting in the client's memory.
+_MOST_IN_FLIGHT = 64
+
+
+@contextmanager
+def connect(address: str) -> Iterator[Cluster]:
+    try:
+        import distributed
+    except ModuleNotFoundError as error:
+        raise missing_extra("a dask cluster", "dask") from error
+    connect_to: Any = distributed.Client
+    try:
+        client = connect_to(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError, RuntimeError) as error:
+        raise ValueError(
+            f"no dask scheduler answers at {address} ({explain(error)}); "
+            "give the address that `dask scheduler` prints, such as tcp://host:8786"
+        ) from error
+    with client:
+        yield Cluster(client)
+
+
+class Cluster:
+    def __init__(self, client: Any) -> None:
+        self.client = client
+        self._seen_workers = time.monotonic()
+
+    def slots(self) -> int:
+        """How many tasks keep all workers busy."""
+        threads: int = sum(self.client.nthreads().values())
+        if threads:
+            self._seen_workers = time.monotonic()
+        return min(threads + 1, _MOST_IN_FLIGHT)
+
+    def image(
+        self, source: Source, image: Image, settings: Settings, tick: Callable[[], None]
+    ) -> RemoteImage:
+        address = _Address(source.path.absolute(), source.images.index(image), settings)
+        return RemoteImage(self, address, tick)
+
+    def wait(self, future: Any, tick: Callable[[], None]) -> Any:
+        while not future.done():
+            tick()
+            time.sleep(0.02)
+            if time.monotonic() - self._seen_workers > _SECONDS_WITHOUT_WORKERS:
+                self.slots()
+                if time.monotonic() - self._seen_workers > _SECONDS_WITHOUT_WORKERS:
+                    raise FileError("the cluster has no workers; start some, and run again")
+        return future.result()
+
+
+@dataclass(frozen=True)
+class _Address:
+    """All that a worker needs to find an image."""
+
+    path: Path
+    index: int
+    settings: Settings
+
+    def call(self, method: Callable[..., Any], *arguments: Any) -> Any:
+        if not self.path.exists():
+            raise FileError("the workers do not see this path; put the inputs on a shared disk")
+        with open_source(self.path, self.settings.limit) as source:
+            denoiser = Denoiser(source.images[self.index], self.settings, stream=True)
+            return method(denoiser, *arguments)
+
+
+@dataclass(frozen=True)
+class RemoteImage:
+    cluster: Cluster
+    address: _Address
+    tick: Callable[[], None]
+
+    def assume(self) -> Assumption:
+        assumption: Assumption = self.cluster.wait(self._submit(Denoiser.assume), self.tick)
+        return assumption
+
+    def blocks(
+        self, regions: Iterator[Region], assumption: Assumption
+    ) -> Iterator[tuple[Region, Block]]:
+        pending: deque[tuple[Region, Any]] = deque()
+        while True:
+            slots = self.cluster.slots()
+            while len(pending) < slots and (region := next(regions, None)):
+                pending.append((region, self._submit(Denoiser.block, region, assumption)))
+            if not pending:
+                return
+            region, future = pending.popleft()
+            yield region, self.cluster.wait(future, self.tick)
+
+    def _submit(self, method: Callable[..., Any], *arguments: Any) -> Any:
+        return self.cluster.client.submit(self.address.call, method, *arguments, pure=False)

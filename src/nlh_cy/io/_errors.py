@@ -1,0 +1,29 @@
+"""Why a file did not go through, in one line."""
+
+import errno
+
+
+class FileError(ValueError):
+    """A file that cannot be processed. The message gives the cause and the way out."""
+
+
+def damaged(cause: str) -> FileError:
+    return FileError(f"the file is truncated or damaged ({cause}); copy or export it again")
+
+
+def one_bit() -> FileError:
+    return FileError("a 1-bit image has no intensities to denoise; use the greyscale original")
+
+
+def explain(error: Exception) -> str:
+    """Word any failure for the user. Decoders raise all sorts of things on a bad file."""
+    if isinstance(error, MemoryError):
+        return "out of memory; close other programs, or use TIFF or OME-Zarr, which are streamed"
+    if isinstance(error, OSError) and error.errno in {errno.ENOSPC, errno.EDQUOT}:
+        return "the output's disk is full; free some space and run again"
+    if isinstance(error, OSError) and error.strerror:
+        return f"{error.strerror}: {error.filename}" if error.filename else error.strerror
+    text = " ".join(str(error).split())
+    if isinstance(error, ValueError) and text:
+        return text
+    return f"{type(error).__name__}: {text}" if text else type(error).__name__

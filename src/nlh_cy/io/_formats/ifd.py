@@ -1,0 +1,117 @@
+"""TIFF directories as raw entries, so that tags are copied without being interpreted.
+
+EXIF has the same structure. tifffile reads it but does not write it.
+"""
+
+from __future__ import annotations
+
+import io
+import struct
+from collections.abc import Container, Sequence
+from dataclasses import dataclass
+from typing import IO, Literal
+
+EXIF, GPS, INTEROPERABILITY = 34665, 34853, 40965
+LONG, LONG8 = 4, 16
+# Bytes per value, by type: TIFF 6.0 section 2, and BigTIFF.
+_SIZES = {1: 1, 2: 1, 3: 2, 4: 4, 5: 8, 6: 1, 7: 1, 8: 2, 9: 4, 10: 8, 11: 4, 12: 8, 16: 8, 17: 8}
+# Description, make, model, orientation, date, artist, copyright, and the two directories.
+_PHOTO_TAGS = {270, 271, 272, 274, 306, 315, 33432, EXIF, GPS}
+
+
+@dataclass(frozen=True)
+class Entry:
+    code: int
+    type: int
+    count: int
+    value: bytes
+    children: Sequence[Entry] = ()
+
+
+@dataclass(frozen=True)
+class Dialect:
+    byteorder: Literal["<", ">"]
+    big: bool = False
+
+    @property
+    def pointer(self) -> struct.Struct:
+        return struct.Struct(self.byteorder + ("Q" if self.big else "I"))
+
+    @property
+    def length(self) -> struct.Struct:
+        return struct.Struct(self.byteorder + ("Q" if self.big else "H"))
+
+    @property
+    def entry(self) -> struct.Struct:
+        return struct.Struct(self.byteorder + ("HHQ8s" if self.big else "HHI4s"))
+
+    def link(self, code: int, offset: int) -> bytes:
+        """The entry that points at a directory."""
+        return self.entry.pack(code, LONG8 if self.big else LONG, 1, self.pointer.pack(offset))
+
+
+def read_entries(
+    file: IO[bytes], offset: int, dialect: Dialect, skip: Container[int] = (), depth: int = 0
+) -> list[Entry]:
+    """Entries that are of an unknown type or point outside the file are passed over."""
+    end = file.seek(0, io.SEEK_END)
+    pointer, length, layout = dialect.pointer, dialect.length, dialect.entry
+    if not 8 <= offset <= end - length.size:
+        return []
+    file.seek(offset)
+    count = min(length.unpack(file.read(length.size))[0], (end - file.tell()) // layout.size, 4096)
+    entries = []
+    for code, type, number, value in layout.iter_unpack(file.read(count * layout.size)):
+        if code in skip:
+            continue
+        if code in (EXIF, GPS, INTEROPERABILITY):
+            width = "Q" if dialect.big and type >= LONG8 else "I"
+            start = struct.unpack_from(dialect.byteorder + width, value)[0]
+            if depth < 2 and (children := read_entries(file, start, dialect, (), depth + 1)):
+                entries.append(Entry(code, type, 1, b"", children))
+        elif size := number * _SIZES.get(type, 0):
+            if size > pointer.size:
+                if file.seek(min(pointer.unpack(value)[0], end)) + size > end:
+                    continue
+                value = file.read(size)
+            entries.append(Entry(code, type, number, value[:size]))
+    return entries
+
+
+def append_entries(file: IO[bytes], entries: Sequence[Entry], dialect: Dialect) -> int:
+    """Write a directory at the end of a file, and return its offset."""
+    packed = []
+    for entry in entries:
+        if entry.children:
+            packed.append(dialect.link(entry.code, append_entries(file, entry.children, dialect)))
+            continue
+        value = entry.value
+        if len(value) > dialect.pointer.size:
+            value = dialect.pointer.pack(_append(file, value))
+        packed.append(dialect.entry.pack(entry.code, entry.type, entry.count, value))
+    directory = [dialect.length.pack(len(packed)), *packed, dialect.pointer.pack(0)]
+    return _append(file, b"".join(directory))
+
+
+def from_exif(exif: bytes) -> tuple[Dialect, list[Entry]]:
+    """The entries of an EXIF block that still hold for a TIFF file of the same picture."""
+    dialect = Dialect(">" if exif.startswith(b"MM") else "<")
+    start = dialect.pointer.unpack(exif[4:8].ljust(4, b"\0"))[0]
+    entries = read_entries(io.BytesIO(exif), start, dialect)
+    return dialect, [entry for entry in entries if entry.code in _PHOTO_TAGS]
+
+
+def to_exif(entries: Sequence[Entry], byteorder: Literal["<", ">"]) -> bytes:
+    # A TIFF's description tends to describe its own structure.
+    kept = [entry for entry in entries if entry.code in _PHOTO_TAGS - {270}]
+    if not kept:
+        return b""
+    dialect, file = Dialect(byteorder), io.BytesIO(bytes(8))
+    start = dialect.pointer.pack(append_entries(file, kept, dialect))
+    return (b"MM\0*" if byteorder == ">" else b"II*\0") + start + file.getvalue()[8:]
+
+
+def _append(file: IO[bytes], data: bytes) -> int:
+    end = file.seek(0, io.SEEK_END)
+    file.write(bytes(end % 2) + data)  # offsets must be even
+    return end + end % 2

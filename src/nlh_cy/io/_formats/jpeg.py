@@ -1,0 +1,93 @@
+"""JPEG. The segments with EXIF, ICC, XMP, IPTC and comments are copied byte for byte."""
+
+import io
+from contextlib import ExitStack
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+import PIL.Image
+from PIL.JpegImagePlugin import JpegImageFile
+
+from .._errors import FileError, damaged
+from .._job import Job
+from .._source import Image, Limit, Photo, Source
+
+# With full-resolution colour, this leaves an error of about one level in 255.
+_QUALITY = 98
+_APP0, _COMMENT = 0xE0, 0xFE
+_MOST_SEGMENT_BYTES = 2**16 - 3
+_MOST_SIDE = 65500
+# Even a blank image takes about a bit for each block of 8 x 8 pixels.
+_MOST_PIXELS_PER_BYTE = 2048
+# The encoder writes its own Adobe segment; MPF points at further images after the first.
+_REPLACED = (b"Adobe", b"MPF\0")
+
+
+@dataclass
+class JpegSource(Source):
+    segments: list[tuple[int, bytes]] = field(default_factory=list)
+
+
+def read(path: Path, resources: ExitStack, limit: Limit) -> Source:
+    with path.open("rb") as file:
+        try:
+            # PIL.Image.open has a limit of its own, which a large panorama exceeds.
+            jpeg = JpegImageFile(file)
+        except SyntaxError as error:
+            if "-bit layers" in str(error):
+                raise FileError("only 8-bit JPEG is supported; convert it to TIFF") from error
+            raise
+        limit.check_in_memory((jpeg.height, jpeg.width, len(jpeg.getbands())), "u1")
+        if jpeg.height * jpeg.width > _MOST_PIXELS_PER_BYTE * path.stat().st_size:
+            raise damaged(f"it is too short for {jpeg.width} x {jpeg.height} pixels")
+        pixels = np.asarray(jpeg)
+    info = jpeg.info
+    exif = info.get("exif", b"").removeprefix(b"Exif\0\0")
+    icc = info.get("icc_profile") or b""
+    dpi = info.get("dpi") if info.get("jfif_unit") else None
+    photo = Photo(icc, exif, info.get("xmp", b""), dpi, cmyk=jpeg.mode == "CMYK")
+    segments = [
+        (_COMMENT if name == "COM" else _APP0 + int(name[3:]), body) for name, body in jpeg.applist
+    ]
+    notes = []
+    if any(body.startswith(b"MPF\0") for _, body in segments):
+        notes.append("images after the first (previews, depth or HDR maps) were left out")
+    kept = [(marker, body) for marker, body in segments if not body.startswith(_REPLACED)]
+    return JpegSource(path, [Image(pixels, "YXS"[: pixels.ndim])], photo, notes, kept)
+
+
+def write(job: Job, draft: Path) -> None:
+    source, photo = job.source, job.source.photo
+    if any(image.alpha for image in source.images):
+        raise FileError("JPEG cannot hold alpha; name a .png or .tif output")
+    if max(source.images[0].pixels.shape) > _MOST_SIDE:
+        raise FileError(f"JPEG holds {_MOST_SIDE} pixels a side; name a .png or .tif output")
+    pixels = job.picture("JPEG", ("uint8",), (4,) if photo.cmyk else (1, 3))
+    height, width, samples = pixels.shape
+    picture = PIL.Image.frombytes({1: "L", 3: "RGB", 4: "CMYK"}[samples], (width, height), pixels)
+    options: dict[str, object] = {"quality": _QUALITY, "subsampling": 0}
+    segments = source.segments if isinstance(source, JpegSource) else []
+    if not isinstance(source, JpegSource):
+        options |= {"icc_profile": photo.icc, "dpi": photo.dpi or (0, 0)}
+        for name, start, body in [
+            ("EXIF", b"Exif\0\0", photo.exif),
+            ("XMP", b"http://ns.adobe.com/xap/1.0/\0", photo.xmp),
+        ]:
+            if len(start + body) > _MOST_SEGMENT_BYTES:
+                job.note(f"the {name} data is too long for JPEG and was left out")
+            elif body:
+                segments.append((_APP0 + 1, start + body))
+    stream = io.BytesIO()
+    picture.save(stream, "JPEG", **options)
+    encoded = stream.getvalue()[2:]
+    if encoded[1] == _APP0:  # JFIF must come first, and the original's holds its resolution
+        end = 2 + int.from_bytes(encoded[2:4])
+        if not isinstance(source, JpegSource):
+            segments.insert(0, (_APP0, encoded[4:end]))
+        encoded = encoded[end:]
+    with draft.open("wb") as file:
+        file.write(b"\xff\xd8")
+        for marker, body in [*segments, (_COMMENT, job.record.encode())]:
+            file.write(bytes([0xFF, marker]) + (len(body) + 2).to_bytes(2) + body)
+        file.write(encoded)

@@ -1,0 +1,72 @@
+"""Nikon ND2. Each stage position is an image."""
+
+from __future__ import annotations
+
+import math
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+import nd2
+import numpy as np
+from numpy.typing import NDArray
+
+from .._arrays import Region, from_frames, view
+from .._source import Image, Limit, Source
+
+
+def read(path: Path, resources: ExitStack, limit: Limit) -> Source:
+    file: Any = resources.enter_context(nd2.ND2File(path))
+    limit.check(file.shape)
+    axes = "".join(file.sizes)
+    loops = [axis for axis in axes if axis not in "CYXS"]
+    leading, frame = file.shape[: len(loops)], file.shape[len(loops) :]
+
+    def read_frame(index: tuple[int, ...], region: Region) -> NDArray[Any]:
+        number = int(np.ravel_multi_index(index, leading)) if index else 0
+        # A copy, since the frame is a view of a memory map that will be closed.
+        return np.array(file.read_frame(number).reshape(frame)[region])
+
+    pixels = from_frames(leading, frame, file.dtype, read_frame)
+    channels = [entry.channel for entry in getattr(file.metadata, "channels", None) or ()]
+    details: dict[str, Any] = {
+        "scale": _scale(file, loops),
+        "channel_names": [channel.name for channel in channels],
+        "colors": [int.from_bytes(bytes(channel.color[:3])) for channel in channels],
+    }
+    notes = []
+    if (taken := file.attributes.sequenceCount) < math.prod(leading):
+        notes.append(f"only {taken} of {math.prod(leading)} frames were taken; the rest are zeros")
+    if "P" not in axes:
+        return Source(path, [Image(pixels, axes, path.stem, **details)], notes=notes)
+    position = axes.index("P")
+    others = [axis for axis in range(len(axes)) if axis != position]
+    points = next(loop.parameters.points for loop in file.experiment if loop.type == "XYPosLoop")
+    images = [
+        Image(
+            view(pixels, others, {position: slice(index, index + 1)}),
+            axes.replace("P", ""),
+            (points[index].name if index < len(points) else "") or f"Position {index + 1}",
+            **details,
+        )
+        for index in range(file.sizes["P"])
+    ]
+    return Source(path, images, notes=notes)
+
+
+def _scale(file: Any, loops: list[str]) -> dict[str, float]:
+    scale: dict[str, float] = {}
+    for channel in (getattr(file.metadata, "channels", None) or ())[:1]:
+        volume = channel.volume
+        known = zip("XYZ", volume.axesCalibration, volume.axesCalibrated, strict=True)
+        scale = {axis: step for axis, step, calibrated in known if calibrated}
+    if "T" in loops and not file.is_legacy:
+        # The planned period is 0 for "as fast as possible", so the frames' own times are used.
+        stride = math.prod(file.sizes[axis] for axis in loops[loops.index("T") + 1 :])
+        if steps := min(file.sizes["T"] - 1, (file.attributes.sequenceCount - 1) // stride):
+            first, last = (
+                file.frame_metadata(number).channels[0].time.relativeTimeMs
+                for number in (0, steps * stride)
+            )
+            scale["T"] = (last - first) / steps / 1000
+    return scale

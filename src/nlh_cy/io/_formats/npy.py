@@ -1,0 +1,38 @@
+"""NumPy's .npy files, streamed in both directions."""
+
+from contextlib import ExitStack
+from pathlib import Path
+
+from numpy.lib import format as npy
+
+from .._arrays import FileArray, Readable, view
+from .._axes import unnamed_axes
+from .._errors import FileError, damaged
+from .._job import Job
+from .._source import Image, Limit, Source
+
+
+def read(path: Path, resources: ExitStack, limit: Limit) -> Source:
+    file = resources.enter_context(path.open("rb"))
+    major, _ = npy.read_magic(file)
+    header = npy.read_array_header_1_0 if major == 1 else npy.read_array_header_2_0
+    shape, fortran_order, dtype = header(file)
+    limit.check(shape)
+    if dtype.hasobject:
+        raise FileError("the array holds Python objects; save one array of numbers")
+    pixels: Readable = FileArray(file, file.tell(), shape[::-1] if fortran_order else shape, dtype)
+    if fortran_order:
+        pixels = view(pixels, range(len(shape))[::-1])
+    image = Image(pixels, unnamed_axes(len(shape)))
+    if min(shape, default=0) < 0 or path.stat().st_size < file.tell() + image.size * dtype.itemsize:
+        raise damaged("it is shorter than its header declares")
+    return Source(path, [image])
+
+
+def write(job: Job, draft: Path) -> None:
+    image = job.only_image("NPY")
+    shape, dtype = image.pixels.shape, job.dtype(image)
+    with draft.open("wb") as file:
+        header = {"descr": dtype.str, "fortran_order": False, "shape": shape}
+        npy.write_array_header_1_0(file, header)
+        job.fill(image, FileArray(file, file.tell(), shape, dtype))

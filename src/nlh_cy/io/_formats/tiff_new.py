@@ -1,0 +1,106 @@
+"""Writing another format's images as TIFF: plain for a picture or bare array, else OME-TIFF."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import tifffile
+
+from .._arrays import indices, view
+from .._job import Job
+from .._source import Image
+from . import ifd
+from .tiff_pages import MOST_CLASSIC_BYTES, write_pixels
+from .tiff_tags import extra_tags, link_directories
+
+_XMP = 700
+_NOT_XML = re.compile("[\0-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+
+
+def write_new(job: Job, draft: Path) -> None:
+    images, photo = job.source.images, job.source.photo
+    size = sum(image.size * job.dtype(image).itemsize for image in images)
+    exif, entries = ifd.from_exif(photo.exif)
+    dialect = ifd.Dialect(exif.byteorder, size > MOST_CLASSIC_BYTES)
+    if photo.xmp:
+        entries.append(ifd.Entry(_XMP, 1, len(photo.xmp), photo.xmp))
+    ome = ".ome." in job.target.name.lower() or len(images) > 1 or bool(images[0].scale)
+    options: dict[str, Any] = {"software": job.record, "iccprofile": photo.icc or None}
+    if photo.dpi:
+        options |= {"resolution": photo.dpi, "resolutionunit": "inch"}
+    with tifffile.TiffWriter(
+        draft, bigtiff=dialect.big, byteorder=dialect.byteorder, ome=ome
+    ) as writer:
+        tags = extra_tags(entries)
+        for image in images:
+            _write_image(job, image, writer, ome, options | {"extratags": tags})
+            tags = []
+    if linked := [entry for entry in entries if entry.children]:
+        link_directories(draft, dialect, {0: linked})
+
+
+def _write_image(
+    job: Job, image: Image, writer: tifffile.TiffWriter, ome: bool, options: dict[str, Any]
+) -> None:
+    layout = job.layout(image)
+    axes, shape = layout.axes, layout.shape
+    *leading, rows, columns, channel = layout.order
+    # Channels of three colours in the last axis are what other programs call RGB.
+    interleaved = channel is not None and (
+        axes[channel] == "S" or (image.axes[channel] == "Q" and channel == len(axes) - 1)
+    )
+    outer = sorted(a for a in [*leading, None if interleaved else channel] if a is not None)
+    letters = {axis: axes[axis] for axis in outer}
+    if ome and leading and (stack := leading[-1]) is not None and axes[stack] == "Q":
+        letters[stack] = "Z"
+    # OME knows only these three, so any other axis gives separate images.
+    apart = [axis for axis in outer if ome and letters[axis] not in "TZC"]
+    kept = [axis for axis in outer if axis not in apart]
+    page_axes = "YXS" if interleaved else "YX"
+    options = options | _samples(job, image, shape[channel or 0] if interleaved else 1)
+    metadata = {"axes": "".join(letters[axis] for axis in kept) + page_axes}
+    result = job.result(image)
+    for index in indices(tuple(slice(0, shape[axis]) for axis in apart)):
+        window = {axis: slice(i, i + 1) for axis, i in zip(apart, index, strict=True)}
+        pixels = view(result, [*kept, rows, columns, *[channel] * interleaved], window)
+        place = [f"{axes[axis]}{i + 1}" for axis, i in zip(apart, index, strict=True)]
+        details = _ome_details(image, place, job.record) if ome else {}
+        plain = not kept and not ome
+        write_pixels(
+            writer,
+            pixels,
+            page_axes,
+            job.tick,
+            metadata=None if plain else metadata | details,
+            **options,
+        )
+        options["extratags"] = []
+
+
+def _samples(job: Job, image: Image, count: int) -> dict[str, Any]:
+    rgb = count - image.alpha == 3 and (image.axes.endswith("S") or job.dtype(image) == np.uint8)
+    name, colors = (
+        ("separated", 4) if job.source.photo.cmyk else ("rgb", 3) if rgb else ("minisblack", 1)
+    )
+    extra = ["unspecified"] * (count - colors - image.alpha) + ["unassalpha"] * image.alpha
+    layout = {"planarconfig": "contig", "extrasamples": extra or None} if count > 1 else {}
+    return {"photometric": name} | layout
+
+
+def _ome_details(image: Image, place: list[str], record: str) -> dict[str, Any]:
+    details: dict[str, Any] = {"Creator": record}
+    if name := " ".join([image.name, *place]).strip():
+        details["Name"] = _NOT_XML.sub("\ufffd", name)
+    for axis, step in image.scale.items():
+        if step > 0:
+            details["TimeIncrement" if axis == "T" else f"PhysicalSize{axis}"] = step
+    count = image.pixels.shape[image.axes.index("C")] if "C" in image.axes else 1
+    channels: dict[str, Any] = {}
+    if len(image.channel_names) == count:
+        channels["Name"] = [_NOT_XML.sub("\ufffd", name) for name in image.channel_names]
+    if len(image.colors) == count:
+        # OME stores RGBA as a signed 32-bit number.
+        rgba = [(color << 8 | 0xFF).to_bytes(4) for color in image.colors]
+        channels["Color"] = [int.from_bytes(color, signed=True) for color in rgba]
+    return details | {"Channel": channels}

@@ -1,0 +1,121 @@
+"""The pixels of TIFF pages: reading part of one, and feeding tifffile's writer."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+from typing import IO, Any
+
+import numpy as np
+import tifffile
+from numpy.typing import NDArray
+from tifffile import COMPRESSION, TiffPage
+
+from .. import _denoiser
+from .._arrays import FileArray, Readable, Region, Shape, blocks, runs, shape_of, whole
+from .._errors import FileError, damaged
+from .._source import Limit
+
+# A classic TIFF ends at 4 GiB. LZW can make noise half as large again.
+MOST_CLASSIC_BYTES = 2**32 * 0.6
+
+
+def check_page(page: TiffPage, limit: Limit) -> None:
+    """tifffile reads missing strips as zeros, and allocates what the header asks for."""
+    limit.check(page.shape)
+    if page.dtype is None or not isinstance(page.bitspersample, int) or page.imagedepth > 1:
+        raise FileError("its pixel type or layout is not supported; export it as a plain TIFF")
+    if page.compression != COMPRESSION.NONE and page.compression not in tifffile.TIFF.DECOMPRESSORS:
+        name = getattr(page.compression, "name", page.compression)
+        raise FileError(f"its compression ({name}) is not supported; export it with LZW or none")
+    offsets, counts = page.dataoffsets, page.databytecounts
+    if page.is_final:
+        offsets, counts = offsets[:1], (page.nbytes,)
+    elif min(len(offsets), len(counts)) < math.prod(page.chunked):
+        raise damaged("a page lists fewer strips than its size needs")
+    else:
+        limit.check_in_memory(page.chunks, page.dtype)
+    if not page.is_tiled and not (all(offsets) and all(counts)):
+        raise damaged("a strip was never written")
+    if max(map(sum, zip(offsets, counts, strict=False)), default=0) > page.parent.filehandle.size:
+        raise damaged("the pixels end early")
+
+
+def read_page(page: TiffPage, file: IO[bytes], region: Region) -> NDArray[Any]:
+    """Decode only the strips or tiles that a region touches."""
+    assert page.dtype is not None
+    if page.is_final:
+        dtype = page.dtype.newbyteorder(page.parent.byteorder)
+        return FileArray(file, page.dataoffsets[0], page.shape, dtype)[region]
+    if region == whole(page.shape):
+        return page.asarray()
+    parts = dict(zip(page.axes, region, strict=True))
+    rows, columns, samples = parts["Y"], parts["X"], parts.get("S", slice(0, 1))
+    planes, _, height, width, contiguous = page.shaped
+    tall, wide = (page.tilelength, page.tilewidth) if page.is_tiled else (page.rowsperstrip, width)
+    down, across = -(-height // tall), -(-width // wide)
+    wanted = samples if planes > 1 else slice(0, 1)
+    block = np.zeros((*shape_of((wanted, rows, columns)), contiguous), page.dtype)
+    for plane, target in enumerate(block, wanted.start):
+        for top in range(rows.start // tall * tall, rows.stop, tall):
+            for left in range(columns.start // wide * wide, columns.stop, wide):
+                index = (plane * down + top // tall) * across + left // wide
+                if (segment := _segment(page, file, index)) is None:
+                    continue
+                inside = segment[
+                    max(rows.start - top, 0) : rows.stop - top,
+                    max(columns.start - left, 0) : columns.stop - left,
+                ]
+                y, x = max(top - rows.start, 0), max(left - columns.start, 0)
+                target[y : y + inside.shape[0], x : x + inside.shape[1]] = inside
+    return block if planes > 1 else block[..., samples]
+
+
+def _segment(page: TiffPage, file: IO[bytes], index: int) -> NDArray[Any] | None:
+    if not page.databytecounts[index]:  # a sparse file's empty tile
+        return None
+    file.seek(page.dataoffsets[index])
+    data = file.read(page.databytecounts[index])
+    segment = page.decode(data, index, jpegtables=page.jpegtables, jpegheader=page.jpegheader)[0]
+    return None if segment is None else segment[0]
+
+
+def write_pixels(
+    writer: tifffile.TiffWriter,
+    pixels: Readable,
+    page_axes: str,
+    tick: Callable[[], object],
+    **options: Any,
+) -> None:
+    """Write pages whose axes are the last of `pixels`, holding little of them at a time."""
+    page_shape = pixels.shape[-len(page_axes) :]
+    encoded = options.get("compression") or options.get("bitspersample")
+    if encoded and not options.get("tile") and math.prod(page_shape) > _denoiser.MOST_IN_MEMORY:
+        options["tile"] = (512, 512)  # tifffile needs a whole page at once to write it in strips
+    if tile := options.get("tile"):
+        pieces = _tiles(pixels, page_axes, tile)
+    elif encoded:
+        steps = [1] * (len(pixels.shape) - len(page_axes)) + list(page_shape)
+        pieces = (pixels[region].reshape(page_shape) for region in blocks(pixels.shape, steps))
+    else:
+        pieces = (pixels[region] for region in runs(pixels.shape))
+    dtype = np.dtype(pixels.dtype.name)
+
+    def ticking() -> Iterator[NDArray[Any]]:
+        for piece in pieces:
+            tick()
+            yield np.ascontiguousarray(piece, dtype.newbyteorder(writer.tiff.byteorder))
+
+    writer.write(ticking(), shape=pixels.shape, dtype=dtype, buffersize=2**25, **options)
+
+
+def _tiles(pixels: Readable, page_axes: str, tile: Shape) -> Iterator[NDArray[Any]]:
+    samples = pixels.shape[-1:] if page_axes.endswith("S") else ()
+    ones = [1] * (len(pixels.shape) - 2 - len(samples))
+    # Many tiles side by side are read at once, since each row is a read of its own.
+    for region in blocks(pixels.shape, [*ones, tile[0], tile[1] * 64, *samples]):
+        band = pixels[region].reshape(*shape_of(region)[len(ones) :][:2], -1)
+        for left in range(0, band.shape[1], tile[1]):
+            part = band[:, left : left + tile[1]]
+            padding = [(0, tile[0] - part.shape[0]), (0, tile[1] - part.shape[1]), (0, 0)]
+            yield np.pad(part, padding)

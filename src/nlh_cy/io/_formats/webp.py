@@ -1,0 +1,85 @@
+"""WebP. A lossless file stays lossless."""
+
+from contextlib import ExitStack
+from dataclasses import dataclass
+from pathlib import Path
+from xml.sax.saxutils import escape
+
+import numpy as np
+import PIL.Image
+from PIL.WebPImagePlugin import WebPImageFile
+
+from .._errors import FileError, damaged
+from .._job import Job
+from .._source import Image, Limit, Photo, Source
+
+_QUALITY = 98
+_MOST_SIDE = 16383
+_ANIMATED = 0x02
+_EMPTY_XMP = (
+    b'<x:xmpmeta xmlns:x="adobe:ns:meta/">'
+    b'<rdf:RDF xmlns:rdf="http://www.w3.org/1999/02/22-rdf-syntax-ns#"></rdf:RDF></x:xmpmeta>'
+)
+
+
+@dataclass
+class WebpSource(Source):
+    lossy: bool = False
+
+
+def read(path: Path, resources: ExitStack, limit: Limit) -> Source:
+    data = path.read_bytes()
+    if len(data) < 8 + int.from_bytes(data[4:8], "little"):
+        raise damaged("it is shorter than its header declares")
+    chunks, position = {}, 12
+    while position + 8 <= len(data):
+        size = int.from_bytes(data[position + 4 : position + 8], "little")
+        chunks[data[position : position + 4]] = data[position + 8 : position + 18]
+        position += 8 + size + size % 2
+    if b"VP8X" in chunks and chunks[b"VP8X"][0] & _ANIMATED:
+        raise FileError("an animated WebP cannot be denoised; save its frames as a TIFF stack")
+    limit.check_in_memory((*_size(chunks), 3), "u1")
+    with path.open("rb") as file:
+        webp = WebPImageFile(file)
+        pixels = np.asarray(webp)
+    icc, exif, xmp = (webp.info.get(name, b"") for name in ("icc_profile", "exif", "xmp"))
+    photo = Photo(icc, exif.removeprefix(b"Exif\0\0"), xmp)
+    image = Image(pixels, "YXS", alpha=pixels.shape[2] - 3)
+    return WebpSource(path, [image], photo, lossy=b"VP8 " in chunks)
+
+
+def write(job: Job, draft: Path) -> None:
+    source, photo = job.source, job.source.photo
+    if photo.cmyk or max(source.images[0].pixels.shape) > _MOST_SIDE:
+        raise FileError(f"WebP holds RGB up to {_MOST_SIDE} pixels a side; name a .tif output")
+    pixels = job.picture("WebP", ("uint8",), (1, 2, 3, 4))
+    PIL.Image.fromarray(pixels[..., 0] if pixels.shape[2] == 1 else pixels).save(
+        draft,
+        "WEBP",
+        lossless=not (isinstance(source, WebpSource) and source.lossy),
+        quality=_QUALITY,
+        exact=True,  # keeps the colour under transparent pixels
+        icc_profile=photo.icc,
+        exif=photo.exif,
+        xmp=_with_record(photo.xmp or _EMPTY_XMP, job.record),
+    )
+
+
+def _size(chunks: dict[bytes, bytes]) -> tuple[int, int]:
+    """Height and width. Pillow allocates the picture as soon as it opens the file."""
+    if b"VP8X" in chunks:
+        bits = int.from_bytes(chunks[b"VP8X"][4:], "little")
+        return (bits >> 24) + 1, (bits & 0xFFFFFF) + 1
+    if b"VP8L" in chunks:
+        bits = int.from_bytes(chunks[b"VP8L"][1:5], "little")
+        return (bits >> 14 & 0x3FFF) + 1, (bits & 0x3FFF) + 1
+    bits = int.from_bytes(chunks[b"VP8 "][6:], "little")
+    return bits >> 16 & 0x3FFF, bits & 0x3FFF
+
+
+def _with_record(xmp: bytes, record: str) -> bytes:
+    entry = (
+        '<rdf:Description rdf:about="" xmlns:nlh="urn:napari-nlh:">'
+        f"<nlh:Settings>{escape(record)}</nlh:Settings></rdf:Description></rdf:RDF>"
+    )
+    return xmp.replace(b"</rdf:RDF>", entry.encode(), 1)
