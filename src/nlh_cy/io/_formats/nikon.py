@@ -21,11 +21,14 @@ def read(path: Path, resources: ExitStack, limit: Limit) -> Source:
     axes = "".join(file.sizes)
     loops = [axis for axis in axes if axis not in "CYXS"]
     leading, frame = file.shape[: len(loops)], file.shape[len(loops) :]
+    # The library passes on the stored order. See github.com/ome/bioformats/pull/4321.
+    blue_first = axes.endswith("S") and not file.is_legacy
 
     def read_frame(index: tuple[int, ...], region: Region) -> NDArray[Any]:
         number = int(np.ravel_multi_index(index, leading)) if index else 0
+        values = file.read_frame(number).reshape(frame)
         # A copy, since the frame is a view of a memory map that will be closed.
-        return np.array(file.read_frame(number).reshape(frame)[region])
+        return np.array((values[..., ::-1] if blue_first else values)[region])
 
     pixels = from_frames(leading, frame, file.dtype, read_frame)
     channels = [entry.channel for entry in getattr(file.metadata, "channels", None) or ()]
@@ -34,7 +37,7 @@ def read(path: Path, resources: ExitStack, limit: Limit) -> Source:
         "channel_names": [channel.name for channel in channels],
         "colors": [int.from_bytes(bytes(channel.color[:3])) for channel in channels],
     }
-    notes = []
+    notes = ["its colours were read as blue, green, red; compare with the original"] * blue_first
     if (taken := file.attributes.sequenceCount) < math.prod(leading):
         notes.append(f"only {taken} of {math.prod(leading)} frames were taken; the rest are zeros")
     if "P" not in axes:

@@ -166,7 +166,7 @@ class _Copier:
         options = self._encoding(page, pixels, to_rgb) | {
             "photometric": _photometric(page, pixels, to_rgb),
             "subfiletype": int(page.subfiletype) if 254 in page.tags else None,
-            "extratags": extra_tags(entries),
+            "extratags": extra_tags(entries, self.source.tiff.byteorder),
             "subifds": levels or None,
             "truncate": self.truncate,
         }

@@ -32,7 +32,7 @@ def write_new(job: Job, draft: Path) -> None:
     with tifffile.TiffWriter(
         draft, bigtiff=dialect.big, byteorder=dialect.byteorder, ome=ome
     ) as writer:
-        tags = extra_tags(entries)
+        tags = extra_tags(entries, dialect.byteorder)
         for image in images:
             _write_image(job, image, writer, ome, options | {"extratags": tags})
             tags = []
@@ -89,7 +89,7 @@ def _samples(job: Job, image: Image, count: int) -> dict[str, Any]:
 
 
 def _ome_details(image: Image, place: list[str], record: str) -> dict[str, Any]:
-    details: dict[str, Any] = {"Creator": record}
+    details: dict[str, Any] = {"Description": record}
     if name := " ".join([image.name, *place]).strip():
         details["Name"] = _NOT_XML.sub("\ufffd", name)
     for axis, step in image.scale.items():

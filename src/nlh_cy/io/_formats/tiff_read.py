@@ -102,6 +102,8 @@ def read(path: Path, resources: ExitStack, limit: Limit) -> Source:
     file = resources.enter_context(path.open("rb"))
     source = TiffSource(path, [], tiff=tiff, file=file, limit=limit, stacks=[])
     count = len(tiff.pages)
+    if count:
+        limit.check(tiff.pages.first.shape)
     if problems or not count:
         raise damaged(problems[0] if problems else "it has no pages")
     first = source.page(0)

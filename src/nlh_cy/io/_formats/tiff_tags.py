@@ -1,19 +1,26 @@
 """Getting raw entries, EXIF and GPS included, into a file that tifffile writes."""
 
+import struct
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from . import ifd
 
+_RATIONALS = {5: "I", 10: "i"}
 
-def extra_tags(entries: Sequence[ifd.Entry]) -> list[tuple[int, int, int, bytes, bool]]:
-    """tifffile refuses links to directories, so the unused code before each holds its place."""
-    return [
-        (entry.code - 1, ifd.LONG, 1, bytes(4), True)
-        if entry.children
-        else (entry.code, entry.type, entry.count, entry.value, True)
-        for entry in entries
-    ]
+
+def extra_tags(entries: Sequence[ifd.Entry], byteorder: str) -> list[tuple[object, ...]]:
+    tags: list[tuple[object, ...]] = []
+    for entry in entries:
+        if entry.children:  # tifffile refuses these, so the unused code before holds the place
+            tags.append((entry.code - 1, ifd.LONG, 1, 0, True))
+        elif entry.type in _RATIONALS:  # given as bytes, tifffile would count them twice
+            layout = f"{byteorder}{2 * entry.count}{_RATIONALS[entry.type]}"
+            numbers = struct.unpack(layout, entry.value)
+            tags.append((entry.code, entry.type, entry.count, numbers, True))
+        else:
+            tags.append((entry.code, entry.type, entry.count, entry.value, True))
+    return tags
 
 
 def link_directories(

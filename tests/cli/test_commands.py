@@ -1,0 +1,136 @@
+"""The commands as a user calls them."""
+
+import json
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+import tifffile
+from click.testing import CliRunner
+from PIL import Image
+
+import nlh_cy
+from nlh_cy.cli import _progress
+from nlh_cy.cli._main import nlh as command
+
+NOISY = np.random.default_rng(0).normal(100, 8, (2, 64, 64)).astype("float32")
+
+
+@pytest.fixture
+def nlh(tmp_path, monkeypatch):
+    """Run a command line in a folder that holds in/a.tif and in/b.tif."""
+    monkeypatch.chdir(tmp_path)
+    Path("in").mkdir()
+    tifffile.imwrite("in/a.tif", NOISY[0])
+    metadata = {"axes": "CYX", "Channel": {"Name": ["DAPI", "GFP"]}}
+    tifffile.imwrite("in/b.tif", NOISY, ome=True, metadata=metadata)
+
+    def run(line, status=0):
+        result = CliRunner().invoke(command, line, catch_exceptions=False)
+        assert result.exit_code == status, result.output
+        return result
+
+    return run
+
+
+def test_flags_reach_the_denoiser(nlh):
+    nlh(
+        "denoise in/b.tif -o b.tif --sigma 4,9.5 --strength 0.9 --preset fast --neighbors 0 "
+        "--channels independent --workers 1 --axes cyx --dtype float64 --report r.csv"
+    )
+    options = {"strength": 0.9, "preset": "fast", "channels": "independent", "channel_axis": 0}
+    wanted = nlh_cy.denoise_nlh(NOISY, [4, 9.5], **options).astype("float64")
+    np.testing.assert_array_equal(tifffile.imread("b.tif"), wanted, strict=True)
+    assert '"4.0 9.5"' in Path("r.csv").read_text("utf-8")
+
+
+def test_a_bad_file_gets_one_line_and_the_batch_goes_on(nlh):
+    Path("in/a\x1b[2J\n.tif").write_bytes(Path("in/a.tif").read_bytes()[:999])
+    result = nlh("denoise in -o out", status=1)
+    assert re.fullmatch(r"failed  in/a\\x1b\[2J\\n.tif: the file is truncated .*\n", result.stderr)
+    first, _, summary = result.stdout.splitlines()
+    assert re.fullmatch(r"done    in/a.tif -> out/a.tif \(sigma [78]\.\d+, .* s\)", first)
+    assert summary.startswith("2 done, 1 failed in ")
+    assert "0 done, 2 skipped, 1 failed" in nlh("denoise in -o out", status=1).stdout
+    assert nlh("denoise in -o out --quiet --overwrite", status=1).stdout == ""
+
+
+def test_a_log_gets_the_time_left(nlh, monkeypatch):
+    monkeypatch.setattr(_progress, "_SECONDS_BETWEEN_LINES", 0)
+    assert re.search(r"^\d+% done, \d:\d\d:\d\d left$", nlh("denoise in -o out").stderr, re.M)
+
+
+@pytest.mark.parametrize(
+    ("line", "words"),
+    [
+        ("denoise in", "--output"),
+        ("denoise nowhere -o out", "nowhere does not exist"),
+        ("denoise in -o in --overwrite", "would replace the input"),
+        ("denoise in -o out --sigma 4;5", "numbers like"),
+        ("denoise in -o out --strength -1", "strength"),
+        ("denoise in -o out --neighbors -1", "whole number"),
+        ("denoise in -o out --noise in/a.tif", "noise model"),
+        ("estimate in --axes ZZ", "axes must be"),
+        ("estimate in --save m.json", "name a folder"),
+        ("estimate in/a.tif --plot in/a.tif --overwrite", "would replace the input"),
+        ("estimate in/a.tif --plot p.xyz", "cannot save as"),
+        ("demo -o picture.xyz", "must end in"),
+    ],
+)
+def test_a_bad_command_line_is_explained(nlh, line, words):
+    assert words in nlh(line, status=2).stderr
+    assert sorted(map(str, Path().rglob("*"))) == ["in", "in/a.tif", "in/b.tif"]
+
+
+def test_estimate_prints_a_table_or_json(nlh):
+    header, *rows = (line.split() for line in nlh("estimate in").stdout.splitlines())
+    assert header == ["sigma", "gain", "offset", "channel", "image"]
+    assert [row[3:] for row in rows] == [
+        ["1", "in/a.tif"],
+        ["DAPI", "in/b.tif"],
+        ["GFP", "in/b.tif"],
+    ]
+    assert [float(row[0]) for row in rows] == pytest.approx([8] * 3, rel=0.1)
+    Path("in/c.png").touch()
+    result = nlh("estimate in --json", status=1)
+    assert "c.png" in result.stderr
+    first, second = json.loads(result.stdout, parse_constant=pytest.fail)
+    assert first["sigma"] == nlh_cy.estimate_noise(NOISY[0]).sigma.tolist()
+    assert (second["axes"], second["channel_names"]) == ("CYX", ["DAPI", "GFP"])
+
+
+def test_a_saved_model_gives_the_blind_result(nlh):
+    nlh("estimate in/b.tif --save m.json --plot m.png")
+    with Image.open("m.png") as plot:
+        assert plot.width > 500
+    assert "--overwrite" in nlh("estimate in/a.tif --save m.json", status=2).stderr
+    nlh("denoise in/b.tif -o with.tif --noise m.json")
+    nlh("denoise in/b.tif -o blind.tif")
+    np.testing.assert_array_equal(tifffile.imread("with.tif"), tifffile.imread("blind.tif"))
+    nlh("estimate in --save models")
+    assert nlh_cy.NoiseModel.load("models/b.tif.json") == nlh_cy.NoiseModel.load("m.json")
+
+
+def test_demo(nlh):
+    text = nlh("demo --preset fast -o new/picture.jpg").stdout
+    before, after = map(float, re.findall(r"([\d.]+) dB", text))
+    assert after > before + 8
+    assert nlh_cy._core.SIMD_LEVEL in text
+    with Image.open("new/picture.jpg") as picture:
+        assert picture.width > 1024
+    assert "--overwrite" in nlh("demo -o new/picture.jpg", status=2).stderr
+
+
+def test_info_and_help(nlh):
+    text = nlh("info").stdout
+    assert all(word in text for word in (nlh_cy.__version__, nlh_cy._core.SIMD_LEVEL, "threads"))
+    for name in ("", "denoise", "estimate"):
+        assert "Examples:\n" in nlh(f"{name} --help").stdout
+
+
+def test_the_manual_lists_every_option():
+    manual = (Path(__file__).parents[2] / "docs/command-line.md").read_text("utf-8")
+    for subcommand in command.commands.values():
+        for name in (name for option in subcommand.params for name in option.opts):
+            assert not name.startswith("--") or name in manual

@@ -1,0 +1,247 @@
+"""Which files are read, where results go, and that nothing is lost on the way."""
+
+import csv
+import errno
+import json
+import os
+import sys
+import threading
+from pathlib import Path
+
+import numpy as np
+import pytest
+import tifffile
+
+import nlh_cy
+from nlh_cy import denoise_files
+from nlh_cy.io._formats import tiff_copy
+
+
+@pytest.fixture
+def make(tmp_path, monkeypatch, noisy):
+    """Write small TIFF files under relative names."""
+    monkeypatch.chdir(tmp_path)
+
+    def write(*names):
+        for name in map(Path, names):
+            name.parent.mkdir(parents=True, exist_ok=True)
+            tifffile.imwrite(name, noisy((24, 32)))
+
+    return write
+
+
+def tree(folder):
+    return sorted(p.relative_to(folder).as_posix() for p in Path(folder).rglob("*") if p.is_file())
+
+
+def statuses(*arguments, **options):
+    return [result.status for result in denoise_files(*arguments, **options)]
+
+
+def test_a_folder_is_mirrored_and_clutter_passed_over(make):
+    make("in/a b.TIF", "in/Zellkörper 細胞.Tiff", "in/[1].tif", "in/day 1/c.tif")
+    make("in/._a b.TIF", "in/Thumbs.db", "in/notes.txt", "in/__MACOSX/d.tif", "in/.git/e.tif")
+    denoise_files("in", "flat")
+    assert tree("flat") == ["Zellkörper 細胞.Tiff", "[1].tif", "a b.TIF"]
+    denoise_files(Path("in"), "deep", recursive=True)
+    assert tree("deep") == [*tree("flat"), "day 1/c.tif"]
+
+
+def test_a_pattern_mirrors_the_folders_that_it_matches(make):
+    make("in/d1/x.tif", "in/d2/x.tif", "in/d2/y.tif", "in/[1].tif")
+    denoise_files(["in/**/x.tif", "in/[1].tif", "in/[1].tif"], "out")
+    assert tree("out") == ["[1].tif", "d1/x.tif", "d2/x.tif"]
+
+
+def test_output_is_a_file_only_if_it_is_named_like_one(make):
+    make("a.tif", "b.tif")
+    for output in ("new/b.tif", "run.v2", "c.tif/"):
+        denoise_files("a.tif", output)
+    assert tree(".") == ["a.tif", "b.tif", "c.tif/a.tif", "new/b.tif", "run.v2/a.tif"]
+
+
+@pytest.mark.parametrize(
+    ("inputs", "output", "options", "words"),
+    [
+        ("nowhere.tif", "out", {}, "does not exist"),
+        ("*.png", "out", {}, "nothing matches"),
+        ("top", "out", {}, "--recursive"),
+        ([], "out", {}, "no image"),
+        ("in", "", {}, "empty"),
+        ("in", "one.tif", {}, "name a folder"),
+        ("in/a.tif", "a.bmp", {}, "cannot be written"),
+        ("in/a.tif", "a.zarr", {}, "only from OME-Zarr"),
+        ("in", "top/sub/a.tif/out", {}, "cannot make the folder"),
+        (["in", "top/sub"], "out", {}, "would both be written"),
+        ("in", "in", {"overwrite": True}, "would replace the input"),
+        ("in/a.tif", "top/../in/a.tif", {"overwrite": True}, "would replace the input"),
+        ("in", "out", {"report": "in/a.tif"}, "name a .csv"),
+        ("in", "out", {"strength": -1}, "strength"),
+        ("in", "out", {"sigma": float("nan")}, "sigma"),
+        ("in", "out", {"preset": "quick"}, "preset"),
+        ("in", "out", {"axes": "TZ"}, "axes"),
+        ("in", "out", {"dtype": "complex64"}, "dtype"),
+        ("in", "out", {"noise": "no.json"}, "nlh estimate"),
+        ("in", "out", {"max_gigapixels": 0}, "max_gigapixels"),
+    ],
+)
+def test_refused_before_any_work(make, inputs, output, options, words):
+    make("in/a.tif", "in/b.tif", "top/sub/a.tif")
+    before = sorted(Path().rglob("*"))
+    with pytest.raises(ValueError, match=words):
+        denoise_files(inputs, output, **options)
+    assert sorted(Path().rglob("*")) == before
+
+
+@pytest.mark.parametrize("link", ["folder", "file", "hard", "input"])
+def test_an_input_is_not_replaced_through_a_link(make, link):
+    make("in/a.tif", "other/b.tif")
+    if link == "folder":
+        Path("out").symlink_to("in")
+    elif link == "input":
+        Path("other").rename("out")
+        Path("in/b.tif").symlink_to("../out/b.tif")
+    else:
+        Path("out").mkdir()
+        (os.link if link == "hard" else os.symlink)(Path("in/a.tif").absolute(), "out/a.tif")
+    with pytest.raises(ValueError, match="would replace the input"):
+        denoise_files("in", "out", overwrite=True)
+
+
+def test_results_inside_the_input_folder_are_not_taken_for_inputs(make):
+    make("in/a.tif")
+    Path("in/loop").symlink_to(".")
+    assert statuses("in", "in/clean", recursive=True) == ["done"]
+    assert statuses("in", "in/clean", recursive=True) == ["skipped"]
+    assert statuses("in/**/a.tif", "in/clean", overwrite=True)[0] == "done"
+
+
+@pytest.mark.parametrize("inputs", ["in", "in/**/*.tif"])
+def test_originals_inside_the_input_folder_are_not_taken_for_results(make, inputs):
+    make("in/a.tif", "in/day2/a.tif")
+    with pytest.raises(ValueError, match="may be an original"):
+        denoise_files(inputs, "in/day2", recursive=True, overwrite=True)
+
+
+def test_running_again_resumes(make):
+    make("in/a.tif", "in/b.tif", "out/a.tif")
+    kept = Path("out/a.tif").read_bytes()
+    assert statuses("in", "out") == ["skipped", "done"]
+    assert Path("out/a.tif").read_bytes() == kept
+    assert statuses("in", "out", overwrite=True) == ["done", "done"]
+    assert Path("out/a.tif").read_bytes() != kept
+
+
+def test_bad_files_fail_alone(make):
+    make("in/z.tif", "in/d.nef")
+    Path("in/a.tif").write_bytes(b"")
+    Path("in/b.png").write_text("<html>")
+    Path("in/c.tif").symlink_to("gone")
+    os.mkfifo("in/e.tif")
+    *bad, good = denoise_files("in", "out")
+    words = ["empty", "does not begin as PNG", "No such file", "not one of the supported", "pipe"]
+    for result, word in zip(bad, words, strict=True):
+        assert (result.status, result.sigma) == ("failed", ())
+        assert word in result.message
+    assert good.status == "done"
+    assert tree("out") == ["z.tif"]
+
+
+def test_a_full_disk_leaves_the_old_output_and_no_draft(make, monkeypatch):
+    def fill_up(*_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    make("in/a.tif", "out/a.tif")
+    kept = Path("out/a.tif").read_bytes()
+    monkeypatch.setattr(tiff_copy, "link_directories", fill_up)
+    (result,) = denoise_files("in", "out", overwrite=True)
+    assert "disk is full" in result.message
+    assert tree("out") == ["a.tif"]
+    assert Path("out/a.tif").read_bytes() == kept
+
+
+@pytest.mark.parametrize("error", [ValueError, OSError, KeyboardInterrupt])
+def test_an_exception_in_progress_cancels(make, error):
+    def progress(fraction):
+        if fraction > 0.6:
+            raise error("stop")
+
+    make("in/a.tif", "in/b.tif")
+    with pytest.raises(error, match="stop"):
+        denoise_files("in", "out", progress=progress, report="report.csv")
+    assert tree("out") == ["a.tif"]
+    assert len(Path("report.csv").read_text("utf-8").splitlines()) == 2
+
+
+def test_callbacks_come_in_order_on_the_calling_thread(make):
+    make("in/a.tif", "in/b.tif")
+    calls, seen = [], []
+    results = denoise_files(
+        "in",
+        "out",
+        progress=lambda fraction: calls.append((fraction, threading.get_ident())),
+        on_result=seen.append,
+    )
+    assert seen == results
+    assert calls == sorted(calls)
+    assert calls[-1][0] == 1
+    assert {thread for _, thread in calls} == {threading.get_ident()}
+
+
+def test_names_in_the_report_stay_text(make):
+    names = ['=HYPERLINK("x").tif', "+1.tif", "-2.tif", "@a.tif", 'é, "b"\n.tif']
+    make(*names)
+    results = denoise_files(names, "=out", report="tables/report.csv", sigma=2.5)
+    with Path("tables/report.csv").open(encoding="utf-8-sig", newline="") as file:
+        rows = list(csv.DictReader(file))
+    assert [row["input"] for row in rows] == [*(f"'{name}" for name in names[:4]), names[4]]
+    assert {(row["output"][:2], row["status"], row["sigma"]) for row in rows} == {
+        ("'=", "done", "2.5")
+    }
+    assert results[0].sigma == (2.5,)
+
+
+def test_the_output_records_version_and_settings(make, run):
+    make("a.tif")
+    with tifffile.TiffFile(run("a.tif", strength=0.5, sigma=np.float32(3)).output) as tiff:
+        earlier, record = tiff.pages[0].software.split("; ")
+    name, version, settings = record.split(" ", 2)
+    assert (earlier, name, version) == ("tifffile.py", "napari-nlh", nlh_cy.__version__)
+    assert json.loads(settings).items() >= {"preset": "fast", "strength": 0.5, "sigma": 3}.items()
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{}, {"preset": "paper"}, {"preset": nlh_cy.Preset(step=5)}, {"sigma": 5, "strength": 2}],
+)
+def test_a_file_gets_what_its_array_gets(make, run, expected, options):
+    make("a.tif")
+    result = tifffile.imread(run("a.tif", **options).output)
+    np.testing.assert_array_equal(result, expected(tifffile.imread("a.tif"), **options))
+
+
+def test_a_saved_model_is_used_and_must_fit(make, run, refusal, expected, noisy):
+    make("a.tif")
+    model = nlh_cy.estimate_noise(noisy((64, 64), top=100))
+    model.save("model.json")
+    result = run("a.tif", noise="model.json")
+    assert result.sigma == tuple(model.sigma)
+    wanted = expected(tifffile.imread("a.tif"), noise=model)
+    np.testing.assert_array_equal(tifffile.imread(result.output), wanted)
+    tifffile.imwrite("rgb.tif", noisy((16, 16, 3)))
+    assert "is for 1 channel and the image has 3" in refusal("rgb.tif", noise=model)
+    assert "is for 2 channels" in refusal("rgb.tif", sigma=[1, 2])
+
+
+@pytest.mark.parametrize(
+    ("start", "library", "module", "extra"),
+    [(b"ZISRAWFILE", "pylibCZIrw", "czi", "formats"), (None, "zarr", "ome_zarr", "dask")],
+)
+def test_a_missing_extra_gives_the_command(
+    tmp_path, monkeypatch, refusal, start, library, module, extra
+):
+    path = tmp_path / ("a.czi" if start else "a.zarr")
+    path.write_bytes(start) if start else (path.mkdir(), (path / ".zgroup").touch())
+    monkeypatch.setitem(sys.modules, library, None)
+    monkeypatch.delitem(sys.modules, f"nlh_cy.io._formats.{module}", raising=False)
+    assert f'pip install "napari-nlh[{extra}]"' in refusal(path)
