@@ -91,9 +91,9 @@ def rows(options: Options) -> Iterator[list[object]]:
 def batch(options: Options) -> None:
     print_table(
         "Batches of small files",
-        f"{options.limit or FILES} files of {SIDE} × {SIDE} pixels, blind, all threads, wall clock. "
-        "The overhead is all but estimating and denoising: loading the format's library, "
-        "planning, decoding, encoding, and flushing each output to disk.",
+        f"{options.limit or FILES} files of {SIDE} × {SIDE} pixels, blind, on all threads. "
+        "The overhead is the wall time outside estimating and denoising: loading the format's "
+        "library, planning, decoding, encoding, and flushing each output to disk.",
         [
             "Files",
             "Preset",

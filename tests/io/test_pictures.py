@@ -199,6 +199,8 @@ def test_a_conversion_that_would_lose_pixels_is_refused(tmp_path, noisy, refusal
     assert "cannot hold" in refusal(tmp_path / "stack.tif", "a.png")
     tifffile.imwrite(tmp_path / "dyes.tif", noisy((2, 9, 9)), imagej=True)
     assert "cannot hold" in refusal(tmp_path / "dyes.tif", "a.png")
+    tifffile.imwrite(tmp_path / "negative.tif", noisy((9, 9)), photometric="miniswhite")
+    assert "0 as white" in refusal(tmp_path / "negative.tif", "a.png")
     imagecodecs.imwrite(tmp_path / "alpha.png", noisy((9, 9, 4)))
     assert "alpha" in refusal(tmp_path / "alpha.png", "a.jpg")
 

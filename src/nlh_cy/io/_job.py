@@ -97,6 +97,8 @@ class Job:
                 f"{format} cannot hold {spell(layout.shape)} values with axes {layout.axes}; "
                 "name a .tif output"
             )
+        if meaning := self.source.photo.tiff_only:
+            raise FileError(f"{format} cannot hold {meaning}; name a .tif output")
         if dtype not in dtypes:
             raise FileError(
                 f"{format} holds {' or '.join(dtypes)}, not {dtype}; name a .tif output"

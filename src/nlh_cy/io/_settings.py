@@ -56,7 +56,7 @@ class Settings:
             **others,
         )
         # The denoiser is the judge of its own options, and an image of one pixel costs nothing.
-        given = settings.sigma if settings.noise is None else settings.noise.sigma
+        given: Any = settings.sigma if settings.noise is None else settings.noise.sigma
         pixel = np.zeros((1, 1, 3 if settings.channels == "color" else np.size(given) or 1))
         nlh_cy.denoise_nlh(pixel, settings.sigma, noise=settings.noise, **settings.keywords())
         return settings

@@ -56,6 +56,7 @@ class Photo:
     xmp: bytes = b""
     dpi: tuple[float, float] | None = None
     cmyk: bool = False
+    tiff_only: str = ""  # a meaning of the values that other formats cannot express
 
 
 @dataclass

@@ -9,7 +9,7 @@ from typing import Any
 from xml.etree import ElementTree
 
 from numpy.typing import NDArray
-from pylibCZIrw import czi
+from pylibCZIrw import czi  # type: ignore[import-untyped]
 
 from .._arrays import LazyArray, Region, from_frames, shape_of
 from .._errors import FileError

@@ -154,6 +154,7 @@ def _open(folder: Path) -> zarr.Array[Any]:
 
 def _create_like(original: zarr.Array[Any], folder: Path, dtype: Any) -> zarr.Array[Any]:
     metadata: Any = original.metadata
+    layout: dict[str, Any]
     if metadata.zarr_format == 2:
         layout = {"chunk_key_encoding": {"name": "v2", "separator": metadata.dimension_separator}}
     else:

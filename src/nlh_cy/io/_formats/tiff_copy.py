@@ -16,7 +16,7 @@ from .._formats import reading
 from .._job import Job
 from .._pyramid import shrink
 from . import ifd
-from .tiff_pages import MOST_CLASSIC_BYTES, check_page, read_page, write_pixels
+from .tiff_pages import MOST_CLASSIC_BYTES, check_page, decodes_to_rgb, read_page, write_pixels
 from .tiff_read import Stack, TiffSource
 from .tiff_tags import extra_tags, link_directories
 
@@ -40,6 +40,12 @@ _LOSSLESS = {
 
 
 def write_copy(job: Job, source: TiffSource, draft: Path) -> None:
+    if (
+        not source.ome
+        and ".ome." in job.target.name.lower()
+        and job.target.name != source.path.name
+    ):
+        job.note("a TIFF keeps its kind, so despite its name the output is not OME-TIFF")
     size = sum(image.size * job.dtype(image).itemsize for image in source.images)
     big = source.tiff.is_bigtiff or max(size, source.tiff.filehandle.size) > MOST_CLASSIC_BYTES
     # ImageJ cannot read BigTIFF. It keeps one directory, and the pixels after it at any length.
@@ -163,15 +169,16 @@ class _Copier:
     def _write_page(
         self, page: TiffPage, pixels: Readable, entries: list[ifd.Entry], to_rgb: bool, levels: int
     ) -> None:
+        photometric = _photometric(page, pixels, to_rgb)
         options = self._encoding(page, pixels, to_rgb) | {
-            "photometric": _photometric(page, pixels, to_rgb),
+            "photometric": photometric,
             "subfiletype": int(page.subfiletype) if 254 in page.tags else None,
             "extratags": extra_tags(entries, self.source.tiff.byteorder),
             "subifds": levels or None,
             "truncate": self.truncate,
         }
         if page.samplesperpixel > 1:
-            colors = tifffile.TIFF.PHOTOMETRIC_SAMPLES[options["photometric"]]
+            colors = tifffile.TIFF.PHOTOMETRIC_SAMPLES[photometric]
             fits = page.samplesperpixel - colors == len(page.extrasamples) > 0
             options |= {"planarconfig": page.planarconfig}
             options |= {"extrasamples": page.extrasamples} if fits else {}
@@ -209,9 +216,7 @@ def _same_type(page: TiffPage, pixels: Readable) -> bool:
 
 
 def _photometric(page: TiffPage, pixels: Readable, to_rgb: bool) -> PHOTOMETRIC:
-    jpeg = page.compression in (COMPRESSION.JPEG, COMPRESSION.OJPEG, COMPRESSION.JPEG_LOSSY)
-    decoded = jpeg and page.planarconfig == 1 and not page.extrasamples
-    if to_rgb or (page.photometric == PHOTOMETRIC.YCBCR and decoded):
+    if to_rgb or (page.photometric == PHOTOMETRIC.YCBCR and decodes_to_rgb(page)):
         return PHOTOMETRIC.RGB
     if page.photometric == PHOTOMETRIC.PALETTE and not _same_type(page, pixels):
         return PHOTOMETRIC.MINISBLACK  # with the colour table still there, as ImageJ saves it

@@ -94,7 +94,8 @@ def _ome_details(image: Image, place: list[str], record: str) -> dict[str, Any]:
         details["Name"] = _NOT_XML.sub("\ufffd", name)
     for axis, step in image.scale.items():
         if step > 0:
-            details["TimeIncrement" if axis == "T" else f"PhysicalSize{axis}"] = step
+            key, unit = ("TimeIncrement", "s") if axis == "T" else (f"PhysicalSize{axis}", "µm")
+            details |= {key: step, f"{key}Unit": unit}
     count = image.pixels.shape[image.axes.index("C")] if "C" in image.axes else 1
     channels: dict[str, Any] = {}
     if len(image.channel_names) == count:

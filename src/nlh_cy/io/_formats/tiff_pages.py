@@ -26,7 +26,7 @@ def check_page(page: TiffPage, limit: Limit) -> None:
     if page.dtype is None or not isinstance(page.bitspersample, int) or page.imagedepth > 1:
         raise FileError("its pixel type or layout is not supported; export it as a plain TIFF")
     if page.compression != COMPRESSION.NONE and page.compression not in tifffile.TIFF.DECOMPRESSORS:
-        name = getattr(page.compression, "name", page.compression)
+        name = getattr(page.compression, "name", "an unknown one")
         raise FileError(f"its compression ({name}) is not supported; export it with LZW or none")
     offsets, counts = page.dataoffsets, page.databytecounts
     if page.is_final:
@@ -39,6 +39,12 @@ def check_page(page: TiffPage, limit: Limit) -> None:
         raise damaged("a strip was never written")
     if max(map(sum, zip(offsets, counts, strict=False)), default=0) > page.parent.filehandle.size:
         raise damaged("the pixels end early")
+
+
+def decodes_to_rgb(page: TiffPage) -> bool:
+    """Whether tifffile converts this page's YCbCr as it reads."""
+    jpeg = page.compression in (COMPRESSION.JPEG, COMPRESSION.OJPEG, COMPRESSION.JPEG_LOSSY)
+    return jpeg and page.planarconfig == 1 and not page.extrasamples
 
 
 def read_page(page: TiffPage, file: IO[bytes], region: Region) -> NDArray[Any]:

@@ -22,7 +22,7 @@ from .._errors import FileError, damaged, one_bit
 from .._source import Image, Limit, Photo, Source
 from . import ifd
 from .ome_xml import OmeXml
-from .tiff_pages import check_page, read_page
+from .tiff_pages import check_page, decodes_to_rgb, read_page
 
 _ICC, _XMP = 34675, 700
 _INTENSITIES = {
@@ -149,7 +149,7 @@ def _find_images(source: TiffSource, problems: list[str]) -> None:
     if tiff.is_shaped and problems:  # another program changed the pages and kept the description
         problems.clear()
         source.notes.append("the shape in its description does not fit its pages and was ignored")
-        tiff.is_shaped = False
+        tiff.is_shaped = False  # type: ignore[attr-defined]
         del tiff.series
         all_series = tiff.series
     for series in all_series:
@@ -260,7 +260,16 @@ def _photo(source: TiffSource, page: TiffPage) -> Photo:
         values.get(_XMP, b""),
         (across * per_inch, down * per_inch) if per_inch and across and down else None,
         cmyk=page.photometric == PHOTOMETRIC.SEPARATED,
+        tiff_only=_tiff_only(page),
     )
+
+
+def _tiff_only(page: TiffPage) -> str:
+    if page.photometric == PHOTOMETRIC.MINISWHITE:
+        return "0 as white"
+    if page.photometric == PHOTOMETRIC.YCBCR and not decodes_to_rgb(page):
+        return "YCbCr"
+    return "premultiplied alpha" if EXTRASAMPLE.ASSOCALPHA in page.extrasamples else ""
 
 
 def _ratio(value: Any) -> float:
