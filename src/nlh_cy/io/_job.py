@@ -41,7 +41,7 @@ class Job:
         self.source = source
         self.target = target
         self.settings = settings
-        self.record = settings.record()
+        self.record = settings.record
         self.sigma: tuple[float, ...] = ()
         self._resources = resources
         self._progress = progress

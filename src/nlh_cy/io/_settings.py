@@ -6,6 +6,7 @@ import dataclasses
 import json
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -67,6 +68,7 @@ class Settings:
         fixed = {"channel_axis": -1, "preserve_range": True}
         return {name: getattr(self, name) for name in names} | fixed
 
+    @cached_property
     def record(self) -> str:
         """One line of ASCII. It holds no path and no date, so equal runs give equal files."""
         preset = self.preset if isinstance(self.preset, str) else dataclasses.asdict(self.preset)
