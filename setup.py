@@ -73,9 +73,13 @@ class BuildCore(build_ext):
         openmp = (["/openmp"], []) if msvc else (["-fopenmp"], ["-fopenmp"])
         if os.environ.get("NLH_OPENMP") == "0" or not self.accepts(OPENMP_PROBE, *openmp):
             openmp = ([], [])
-        general = [] if msvc else ["-O2", "-ftree-vectorize", "-g0", "-fno-math-errno", "-fno-wrapv"]
+        general = (
+            [] if msvc else ["-O2", "-ftree-vectorize", "-g0", "-fno-math-errno", "-fno-wrapv"]
+        )
         kernel = [] if msvc else list(KERNEL_FLAGS)
-        if not msvc and self.accepts("int main(void) { return 0; }", [*GCC_UNROLLING, "-Werror"], []):
+        if not msvc and self.accepts(
+            "int main(void) { return 0; }", [*GCC_UNROLLING, "-Werror"], []
+        ):
             kernel += GCC_UNROLLING
         for module in self.extensions:
             module.extra_compile_args += general

@@ -1,0 +1,44 @@
+"""NLH: blind image denoising with no parameters, no training and no GPU."""
+
+from typing import TYPE_CHECKING
+
+from ._denoise import denoise_nlh, denoise_region
+from ._preset import Preset
+from .noise._estimate import estimate_noise
+from .noise._model import NoiseModel
+from .noise._sigma import estimate_sigma_nlh
+
+if TYPE_CHECKING:
+    from .io import FileResult, denoise_files
+
+    __version__: str
+
+__all__ = [
+    "FileResult",
+    "NoiseModel",
+    "Preset",
+    "__version__",
+    "denoise_files",
+    "denoise_nlh",
+    "denoise_region",
+    "estimate_noise",
+    "estimate_sigma_nlh",
+]
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        """Load late what would slow the import down."""
+        if name == "__version__":
+            from importlib.metadata import version
+
+            return version("napari-nlh")
+        if name in ("FileResult", "denoise_files"):
+            from . import io
+
+            return getattr(io, name)
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

@@ -51,7 +51,6 @@ NLH_INLINE vec maximum(vec a, vec b) { return a > b ? a : b; }
 NLH_INLINE vec reciprocal(vec v) { return 1.0f / v; }
 NLH_INLINE vec one_if_less(vec a, vec b) { return a < b ? 1.0f : 0.0f; }
 NLH_INLINE vec zero_below(vec v, vec limit) { return fabsf(v) >= limit ? v : 0.0f; }
-NLH_INLINE float lane_sum(vec v) { return v; }
 
 NLH_INLINE vec tag(vec v, int index_mask, int index) {
     int32_t bits;
@@ -101,7 +100,6 @@ NLH_INLINE vec magnitude(vec v) { return (vec)((ivec)v & INT32_MAX); }
 NLH_INLINE vec minimum(vec a, vec b) { return _mm512_min_ps(a, b); }
 NLH_INLINE vec maximum(vec a, vec b) { return _mm512_max_ps(a, b); }
 NLH_INLINE vec reciprocal(vec v) { return _mm512_rcp14_ps(v); }
-NLH_INLINE float lane_sum(vec v) { return _mm512_reduce_add_ps(v); }
 
 NLH_INLINE vec load_quads(const float *from, ptrdiff_t pitch) {
     vec v = _mm512_broadcast_f32x4(_mm_loadu_ps(from));
@@ -119,11 +117,6 @@ NLH_INLINE vec maximum(vec a, vec b) { return _mm256_max_ps(a, b); }
 NLH_INLINE vec reciprocal(vec v) { return _mm256_rcp_ps(v); }
 NLH_INLINE unsigned lane_bits(ivec mask) { return _mm256_movemask_ps((vec)mask); }
 
-NLH_INLINE float lane_sum(vec v) {
-    __m128 half = _mm256_castps256_ps128(v) + _mm256_extractf128_ps(v, 1);
-    return (half[0] + half[2]) + (half[1] + half[3]);
-}
-
 NLH_INLINE vec load_quads(const float *from, ptrdiff_t pitch) {
     vec low = _mm256_castps128_ps256(_mm_loadu_ps(from));
     return _mm256_insertf128_ps(low, _mm_loadu_ps(from + pitch), 1);
@@ -133,7 +126,6 @@ NLH_INLINE vec load_quads(const float *from, ptrdiff_t pitch) {
 
 #define LANE_NUMBERS {0, 1, 2, 3}
 #define PER_QUAD(a, b, c, d) a, b, c, d
-NLH_INLINE float lane_sum(vec v) { return (v[0] + v[2]) + (v[1] + v[3]); }
 NLH_INLINE vec load_quads(const float *from, ptrdiff_t pitch) { return load(from); }
 
 #ifdef NLH_X86

@@ -13,7 +13,6 @@ cdef extern from "simd.h" nogil:
     vec reciprocal(vec v)
     vec one_if_less(vec a, vec b)
     vec zero_below(vec v, vec limit)
-    float lane_sum(vec v)
     vec tag(vec v, int index_mask, int index)
     vec tag_counting(vec v, int index_mask, int first)
     int key_index(float key, int index_mask)

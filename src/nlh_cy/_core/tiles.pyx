@@ -175,28 +175,23 @@ cdef class Groups(Job):
 
 
 cdef class Survey(Groups):
-    """Measures each group: its noise by equation 3, and the spread of its mean patch."""
+    """Measures the noise of each group by equation 3."""
 
-    cdef float[:, ::1] measures
+    cdef float[::1] sigmas
 
-    def write_to(self, measures):
-        self.measures = measures
+    def write_to(self, sigmas):
+        self.sigmas = sigmas
 
     cdef void use_groups(
         self, Scratch* scratch, Py_ssize_t item, Py_ssize_t at, Py_ssize_t reference
     ) noexcept nogil:
         cdef Py_ssize_t rows = self.shape.pixels, others = self.shape.rows_per_group - 1, k, row
-        cdef float distance = 0, mean = 0, spread = 0, key
+        cdef float distance = 0, key
         for k in range(others):
             for row in range(rows):
                 key = scratch.keys[k * self.shape.patch_pitch + row]
                 distance += sqrtf(max(2 * key, 0) / self.shape.patches_per_group)
-        for row in range(rows):
-            mean += scratch.patches[row] / rows
-        for row in range(rows):
-            spread += (scratch.patches[row] - mean) * (scratch.patches[row] - mean)
-        self.measures[0, reference] = distance / (others * rows)
-        self.measures[1, reference] = sqrtf(spread / (rows - 1))
+        self.sigmas[reference] = distance / (others * rows)
 
 
 cdef class Pass(Groups):
@@ -278,7 +273,9 @@ cdef class Pass(Groups):
         for c in range(self.channels):
             if self.wiener:
                 # The row guide lacks only its level, which no filter looks at.
-                pilot = NULL if c == 0 and self.row_mix == 1 else scratch.pilot + c * self.plane + at
+                pilot = scratch.pilot + c * self.plane + at
+                if c == 0 and self.row_mix == 1:
+                    pilot = NULL
                 self.load_rows(scratch, pilot, scratch.pilot_rows)
             self.load_rows(scratch, scratch.noisy + c * self.plane + at, scratch.noisy_rows)
             self.filter_rows(scratch, c)

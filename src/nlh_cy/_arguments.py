@@ -1,0 +1,149 @@
+"""Check the public functions' arguments. Each error names the argument and the way out."""
+
+import math
+import warnings
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from ._volume import Region, Volume
+
+_CALLER = 4  # frames up from a warning here, through the shared set-up and the public function
+
+
+def as_volume(image: Any, channel_axis: int | None) -> Volume:
+    """Arrays that are stored elsewhere (dask, Zarr, HDF5) are not read here."""
+    image = getattr(image, "data", image) if hasattr(image, "dims") else image  # xarray
+    is_stored = isinstance(getattr(image, "dtype", None), np.dtype) and all(
+        hasattr(image, name) for name in ("shape", "__getitem__")
+    )
+    if isinstance(image, np.ndarray) or not is_stored:
+        try:
+            image = np.asarray(image)
+        except (TypeError, ValueError) as error:
+            raise TypeError(f"image must be an array of numbers: {error}") from error
+    if image.dtype.kind not in "biuf":
+        way_out = {
+            "c": "Denoise its real and imaginary parts, or its magnitude.",
+            "U": "Read the file first, or use denoise_files.",
+        }.get(image.dtype.kind, "Convert it with np.asarray(image, float).")
+        raise TypeError(f"image must hold real numbers, not {image.dtype}. {way_out}")
+    if any(math.isnan(size) for size in image.shape):
+        raise ValueError("image has an unknown shape. Call image.compute_chunk_sizes() first.")
+    dimensions = len(image.shape)
+    if dimensions - (channel_axis is not None) < 2:
+        raise ValueError(
+            f"image needs two axes or more besides any channel_axis, but has shape {image.shape} "
+            f"and channel_axis={channel_axis}. Pass a plane or a stack of planes."
+        )
+    if channel_axis is not None:
+        channel_axis = _whole("channel_axis", channel_axis, "an axis number or None")
+        if not -dimensions <= channel_axis < dimensions:
+            raise ValueError(
+                f"channel_axis must be from {-dimensions} to {dimensions - 1} for an image of "
+                f"shape {image.shape}, not {channel_axis}."
+            )
+        channel_axis %= dimensions
+    return Volume.whole(image, channel_axis)
+
+
+def warn_of_likely_colour(volume: Volume, stacklevel: int = _CALLER) -> None:
+    shape = volume.shape
+    if volume.channel_axis is None and len(shape) > 2 and shape[-1] in (3, 4) and shape[-2] > 4:
+        warnings.warn(
+            f"An image of shape {shape} is being read as a stack of planes {shape[-1]} pixels "
+            "wide, which are too narrow to denoise. If it is in colour, pass channel_axis=-1.",
+            stacklevel=stacklevel,
+        )
+
+
+def warn_of_rescaling(volume: Volume, preserve_range: bool) -> None:
+    dtype = volume.array.dtype
+    if dtype.kind in "iu" and dtype.itemsize >= 4 and not preserve_range:
+        warnings.warn(
+            f"An image of {dtype.name} is divided by {np.iinfo(dtype).max}, as in scikit-image, "
+            "which usually leaves almost zeros. Pass preserve_range=True to keep its values.",
+            stacklevel=_CALLER,
+        )
+
+
+def check_sigma(sigma: Any, channels: int) -> list[float]:
+    try:
+        values = np.asarray(sigma)
+    except ValueError:
+        values = np.asarray(None)
+    if values.dtype.kind not in "iuf":
+        raise TypeError(f"sigma must be a number or one number per channel, not {sigma!r}.")
+    if values.shape not in ((), (1,), (channels,)):
+        raise ValueError(
+            f"sigma must be one number, or one for each of the image's {channels} channel(s), but "
+            f"has shape {values.shape}. Check channel_axis too."
+        )
+    if not (np.isfinite(values) & (values >= 0)).all():
+        raise ValueError(
+            f"sigma must be finite and 0 or more, not {sigma}. Omit it to estimate it."
+        )
+    return [float(value) for value in np.broadcast_to(values, channels)]
+
+
+def check_strength(strength: object) -> float:
+    if not isinstance(strength, Real):
+        raise TypeError(f"strength must be a number, such as 1.0, not {strength!r}.")
+    if strength < 0 or not strength < math.inf:
+        raise ValueError(f"strength must be finite and 0 or more (1 is usual), not {strength}.")
+    return float(min(strength, 1e300))
+
+
+def check_choice(name: str, value: object, choices: tuple[str, ...], other: str = "") -> str:
+    if not isinstance(value, str) or value not in choices:
+        listed = ", ".join(f'"{choice}"' for choice in choices)
+        raise ValueError(f"{name} must be one of {listed}{other}, not {value!r}.")
+    return value
+
+
+def check_neighbors(neighbors: object) -> int | None:
+    """None stands for "auto"."""
+    expected = '"auto" or a whole number, 0 or more'
+    if isinstance(neighbors, str):
+        if neighbors == "auto":
+            return None
+    elif (count := _whole("neighbors", neighbors, expected)) >= 0:
+        return count
+    raise ValueError(f"neighbors must be {expected}, not {neighbors!r}.")
+
+
+def check_workers(workers: object) -> int | None:
+    if workers is None:
+        return None
+    expected = "1 or more, or None for all CPUs"
+    if (count := _whole("workers", workers, f"a whole number, {expected}")) < 1:
+        raise ValueError(f"workers must be {expected}, not {workers}.")
+    return count
+
+
+def check_progress(progress: object) -> None:
+    if progress is not None and not callable(progress):
+        raise TypeError(f"progress must be a function of one number, or None, not {progress!r}.")
+
+
+def check_region(region: object, shape: tuple[int, ...]) -> Region:
+    """One slice per axis, with its ends worked out."""
+    parts = region if isinstance(region, tuple | list) else (region,)
+    expected = f"region must be up to {len(shape)} slices with a step of 1, as in np.s_[:64, 8:72]"
+    if not all(isinstance(part, slice) for part in parts):
+        raise TypeError(f"{expected}, not {region!r}. For one index, write k:k + 1.")
+    try:
+        ranges = [range(size)[part] for part, size in zip(parts, shape, strict=False)]
+    except (TypeError, ValueError) as error:
+        raise type(error)(f"{expected}, not {region!r}.") from None
+    if len(parts) > len(shape) or any(each.step != 1 for each in ranges):
+        raise ValueError(f"{expected}, not {region!r}.")
+    ranges += map(range, shape[len(parts) :])
+    return tuple(slice(each.start, each.start + len(each)) for each in ranges)
+
+
+def _whole(name: str, value: object, expected: str) -> int:
+    if not isinstance(value, Integral) or isinstance(value, bool):
+        raise TypeError(f"{name} must be {expected}, not {value!r}.")
+    return int(value)

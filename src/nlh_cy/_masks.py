@@ -1,0 +1,50 @@
+"""Pixels that carry no noise: constant borders, masks and saturated areas."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Mask = NDArray[np.bool_]
+
+FLAT_SIDE = 16  # Smaller constant squares come about by chance at a photon in ten pixels.
+
+
+def flat_areas(plane: NDArray[Any]) -> Mask:
+    """Mark the constant squares of a plane, and constant strips along its edges however thin."""
+    reach = FLAT_SIDE - 1
+    same_across = plane[:, 1:] == plane[:, :-1]
+    if not same_across.any():
+        return np.zeros(plane.shape, bool)
+    # A square may hang over one edge, where the plane repeats, but not over a corner.
+    across = np.pad(same_across, ((0, 0), (reach, reach)), constant_values=True)
+    across = np.pad(across, ((reach, reach), (0, 0)), "edge")
+    down = np.pad(plane[1:] == plane[:-1], ((reach, reach), (0, 0)), constant_values=True)
+    down = np.pad(down, ((0, 0), (reach, 0)), "edge")
+    squares = _all_of(_all_of(across.T, reach).T, FLAT_SIDE) & _all_of(down, reach)
+    for lines in (slice(reach), slice(-reach, None)):
+        squares[lines, :reach] = squares[lines, -reach:] = False
+    return ~_all_of(_all_of(~squares.T, FLAT_SIDE).T, FLAT_SIDE)
+
+
+def _all_of(mask: Mask, length: int) -> Mask:
+    """Whether so many lines in a row, starting at each, are all true."""
+    covered = 1
+    while covered < length:
+        shift = min(covered, length - covered)
+        mask = mask[shift:] & mask[:-shift]
+        covered += shift
+    return mask
+
+
+def fill_missing(plane: NDArray[np.float32], missing: Mask) -> None:
+    """Mirror the known pixels into the missing ones, so that these have noise like the rest."""
+    from scipy.ndimage import distance_transform_edt
+
+    if missing.all():
+        plane[...] = 0
+        return
+    edge = distance_transform_edt(missing, return_distances=False, return_indices=True)[:, missing]
+    last = np.array(plane.shape)[:, None] - 1
+    mirrored = np.clip(2 * edge - np.nonzero(missing), 0, last)
+    plane[missing] = plane[tuple(np.where(missing[tuple(mirrored)], edge, mirrored))]

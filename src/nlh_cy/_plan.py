@@ -1,0 +1,67 @@
+"""All that is settled before the first pixel is filtered; the same for every part of an image."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from ._core.passes import Floats
+from ._recipes import Recipe
+from .noise._color import opponent_basis
+from .noise._curve import Doubles
+from .noise._model import NoiseModel
+from .noise._spectrum import is_correlated
+from .noise._stabilise import Stabiliser
+
+_STRONGEST = 1e4  # Nothing is left to remove long before this, and squares stay within float32.
+
+
+@dataclass(frozen=True)
+class Group:
+    """Channels that are filtered together."""
+
+    channels: tuple[int, ...]
+    stabilisers: tuple[Stabiliser, ...]
+    basis: Floats  # from the stabilised channels to the components
+    spectra: Doubles  # of the components' noise, as measured
+
+
+@dataclass(frozen=True)
+class Plan:
+    groups: tuple[Group, ...]  # Channels in none of them come back unchanged.
+    recipe: Recipe
+    strength: float
+    slab: int  # How many slices are filtered together; 1 keeps them apart.
+
+    @classmethod
+    def of(
+        cls, noise: NoiseModel, channels: str, recipe: Recipe, strength: float, slab: int
+    ) -> Self:
+        """`channels` overrides how the model read the channels, unless it is "auto"."""
+        noisy = [index for index, sigma in enumerate(noise.sigma) if sigma]
+        if not (noisy and strength):
+            return cls((), recipe, 0.0, 1)
+        spectra = np.array(noise._spectra)
+        if channels not in ("auto", noise.channels):
+            spectra[noisy] = np.sqrt(np.mean(spectra[noisy] ** 2, axis=0))
+        is_color = (noise.channels if channels == "auto" else channels) == "color"
+        groups = tuple(
+            Group(
+                tuple(members),
+                tuple(Stabiliser(noise._curves[index]) for index in members),
+                opponent_basis(noise.sigma[members].tolist()),
+                spectra[members],
+            )
+            for members in ([noisy] if is_color else [[index] for index in noisy])
+        )
+        return cls(groups, recipe, min(strength, _STRONGEST), slab)
+
+    @property
+    def removed_share(self) -> float:
+        """About how much of the noise's variance goes."""
+        return min(self.strength**2, 1.0)
+
+    @property
+    def margin(self) -> int:
+        """Pixels around a part of a plane, beyond which the rest has next to no say in it."""
+        return max((self.recipe.reach(is_correlated(g.spectra)) for g in self.groups), default=0)

@@ -1,0 +1,64 @@
+"""One plane of a group of channels, on its way into the filter and back."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ._core.passes import Floats
+from ._masks import Mask, fill_missing, flat_areas
+from ._means import lost_means
+from ._plan import Group, Plan
+from ._threads import Runner
+from .noise._color import mix
+from .noise._stabilise import Stabiliser
+
+
+@dataclass(frozen=True)
+class _Channel:
+    pixels: NDArray[Any]  # the caller's
+    steps: Floats  # the same in units of the noise, and finite
+    untouched: Mask | None  # missing and flat pixels, if there are any
+
+
+class Plane:
+    """Holds the stabilised `components`, and turns their denoised form into intensities."""
+
+    def __init__(
+        self, pixels: Sequence[NDArray[Any]], group: Group, plan: Plan, runner: Runner
+    ) -> None:
+        self._group, self._plan, self._runner = group, plan, runner
+        self._channels = []
+        even = np.empty((len(pixels), *pixels[0].shape), np.float32)
+        for index in runner.each(range(len(pixels))):
+            stabiliser = group.stabilisers[index]
+            self._channels.append(_prepare(pixels[index], stabiliser))
+            even[index] = stabiliser.forward(self._channels[index].steps)
+        self.components = mix(group.basis, even)
+
+    def restore(self, denoised: Floats, part: tuple[slice, slice]) -> list[NDArray[np.float64]]:
+        """Return part of each channel: the caller's own pixels plus a correction."""
+        even = mix(self._group.basis.T, denoised)
+        results = []
+        for index in self._runner.each(range(len(even))):
+            channel, stabiliser = self._channels[index], self._group.stabilisers[index]
+            change = stabiliser.inverse(even[index], self._plan.removed_share) - channel.steps
+            if self._plan.recipe.keeps_means:
+                change += lost_means(change, channel.untouched)
+            result = np.multiply(change[part], stabiliser.unit, dtype=np.float64)
+            if channel.untouched is not None:
+                result[channel.untouched[part]] = 0
+            result += channel.pixels[part]
+            results.append(result)
+        return results
+
+
+def _prepare(pixels: NDArray[Any], stabiliser: Stabiliser) -> _Channel:
+    steps = stabiliser.steps(pixels)
+    untouched = flat_areas(pixels)
+    if (missing := np.isnan(steps)).any():
+        fill_missing(steps, missing)
+        untouched |= missing
+    return _Channel(pixels, steps, untouched if untouched.any() else None)

@@ -1,0 +1,108 @@
+"""The parameters of the published method."""
+
+from dataclasses import dataclass
+from numbers import Integral, Real
+from typing import Self
+
+from ._core.passes import LARGEST_GROUP, LARGEST_PATCH, LARGEST_RADIUS, ROW_COUNTS
+
+_MOST_ITERATIONS = 20
+_LARGEST_THRESHOLD = 100
+
+
+@dataclass(frozen=True, kw_only=True)
+class Preset:
+    """The published method with parameters of your own, for `denoise_nlh(preset=...)`.
+
+    The defaults are those of ``preset="paper"`` for Gaussian noise, and `Preset.camera` gives
+    those for photographs. Like "paper", it works on one scale, takes the noise to be white, and
+    uses the paper's noise estimator.
+
+    Parameters
+    ----------
+    patch_size : int
+        Side of a patch in pixels (√n), 2 to 32.
+    window_size : int
+        Side of the window in which similar patches are sought (W), 3 to 129. An even number
+        counts as the next odd one.
+    patches_per_group : int
+        Similar patches in a group (m): a power of two, up to 128.
+    pixels_per_group : int
+        Similar rows of pixels in a group (q): 1, 2, 4, 8 or 16. With 1, pixels are not grouped.
+    step : int
+        Pixels from one reference patch to the next. At most `patch_size` is used.
+    threshold : float
+        The hard threshold of stage 1, in σ (τ).
+    iterations : int
+        Passes of stage 1 (K), 1 to 20.
+    mix : float
+        The share of one pass's result in the input of the next (λ), 0 to 1.
+    wiener_patch_size, wiener_window_size, wiener_patches_per_group, wiener_pixels_per_group, \
+wiener_step : int
+        The same for stage 2.
+    wiener_iterations : int
+        Passes of stage 2, 0 to 20. With 0 the result is that of stage 1.
+
+    Examples
+    --------
+    >>> from nlh_cy import Preset
+    >>> Preset(threshold=2.0, iterations=2).patch_size
+    8
+    """
+
+    patch_size: int = 8
+    window_size: int = 41
+    patches_per_group: int = 16
+    pixels_per_group: int = 4
+    step: int = 4
+    threshold: float = 1.45
+    iterations: int = 4
+    mix: float = 0.6
+    wiener_patch_size: int = 16
+    wiener_window_size: int = 129
+    wiener_patches_per_group: int = 64
+    wiener_pixels_per_group: int = 8
+    wiener_step: int = 13
+    wiener_iterations: int = 2
+
+    @classmethod
+    def camera(cls) -> Self:
+        """Return the parameters that ``preset="paper"`` uses blind on colour images."""
+        return cls(patch_size=6, threshold=2.0, iterations=2)
+
+    def __post_init__(self) -> None:
+        for stage in ("", "wiener_"):
+            size = self._whole(stage + "patch_size", 2, LARGEST_PATCH)
+            window = self._whole(stage + "window_size", 3, 2 * LARGEST_RADIUS + 1)
+            # In a corner of the image, a quarter of the window is left to choose from.
+            most_patches = min(LARGEST_GROUP, (window // 2 + 1) ** 2)
+            self._power_of_two(stage + "patches_per_group", most_patches, stage + "window_size")
+            most_rows = min(ROW_COUNTS[-1], size**2)
+            self._power_of_two(stage + "pixels_per_group", most_rows, stage + "patch_size")
+            self._whole(stage + "step", 1, LARGEST_PATCH)
+            self._whole(stage + "iterations", 0 if stage else 1, _MOST_ITERATIONS)
+        self._fraction("threshold", _LARGEST_THRESHOLD)
+        self._fraction("mix", 1)
+
+    def _whole(self, name: str, least: int, most: int, reason: str = "") -> int:
+        value = getattr(self, name)
+        if not isinstance(value, Integral) or isinstance(value, bool):
+            raise TypeError(f"{name} must be a whole number, not {value!r}.")
+        if not least <= int(value) <= most:
+            raise ValueError(f"{name} must be from {least} to {most}{reason}, not {value}.")
+        object.__setattr__(self, name, int(value))
+        return int(value)
+
+    def _power_of_two(self, name: str, most: int, limited_by: str) -> None:
+        reason = f" with {limited_by}={getattr(self, limited_by)}"
+        value = self._whole(name, 1, 1 << most.bit_length() - 1, reason)
+        if value.bit_count() != 1:
+            raise ValueError(f"{name} must be a power of two (1, 2, 4, 8, ...), not {value}.")
+
+    def _fraction(self, name: str, most: float) -> None:
+        value = getattr(self, name)
+        if not isinstance(value, Real) or isinstance(value, bool):
+            raise TypeError(f"{name} must be a number, not {value!r}.")
+        if not (value <= most and float(value) >= 0):
+            raise ValueError(f"{name} must be from 0 to {most}, not {value}.")
+        object.__setattr__(self, name, float(value))

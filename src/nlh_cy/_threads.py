@@ -1,0 +1,124 @@
+"""How many threads to use, and running the core's jobs on them with progress."""
+
+import math
+import os
+import sys
+import time
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from pathlib import Path
+from typing import Self, TypeVar
+
+from ._core.job import HAS_OPENMP, Job
+
+Item = TypeVar("Item")
+Progress = Callable[[float], object]
+
+_MOST_THREADS = 256  # A block of an image has too few tiles to feed more.
+_REPORT_SECONDS = 0.02
+
+# Appending to and removing from a list are atomic, so no lock can be left held across a fork.
+_running: list["Runner"] = []
+_forked = False
+
+
+def _note_fork() -> None:
+    global _forked
+    _forked = True
+    _running.clear()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_note_fork)
+
+
+def resolve_workers(workers: int | None) -> int:
+    """Return the number of threads: as asked for, or the CPUs that this process may use."""
+    if workers is not None:
+        return min(workers, _MOST_THREADS)
+    cpus = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    limits = [cpus or 1, _MOST_THREADS, *_cgroup_quotas(Path("/sys/fs/cgroup"))]
+    with suppress(ValueError):
+        limits.append(int(os.environ.get("OMP_NUM_THREADS", "").partition(",")[0]))
+    return min(limit for limit in limits if limit > 0)
+
+
+def _cgroup_quotas(root: Path) -> Iterator[int]:
+    """CPU quotas of the container and of each control group down to ours. No quota is no number."""
+    folders = [root]
+    with suppress(OSError, IndexError):
+        own = Path(Path("/proc/self/cgroup").read_text().split("0::/")[1].split("\n")[0])
+        folders += [root / group for group in (own, *own.parents)]
+    sources = [[folder / "cpu.max"] for folder in set(folders)]
+    sources.append([root / "cpu/cpu.cfs_quota_us", root / "cpu/cpu.cfs_period_us"])
+    for files in sources:
+        with suppress(OSError, ValueError, ZeroDivisionError):
+            quota, period = " ".join(file.read_text() for file in files).split()
+            yield math.ceil(int(quota) / int(period))
+
+
+def _openmp_is_safe() -> bool:
+    """libgomp hangs in a child if the parent used it, even before this module was imported."""
+    multiprocessing = sys.modules.get("multiprocessing")
+    return HAS_OPENMP and not _forked and not (multiprocessing and multiprocessing.parent_process())
+
+
+class Runner:
+    """The threads and the progress of one call. Use it in a `with` block."""
+
+    def __init__(self, workers: int | None = None, progress: Progress | None = None) -> None:
+        self.threads = resolve_workers(workers)
+        self._shares_cpus = workers is None
+        self._progress = progress
+        self._pool: ThreadPoolExecutor | None = None
+        self._start, self._width = 0.0, 1.0
+        self._reported, self._reported_at = 0.0, -math.inf
+
+    def __enter__(self) -> Self:
+        _running.append(self)
+        return self
+
+    def __exit__(self, error: object, *_: object) -> None:
+        with suppress(ValueError):  # A fork has emptied the list.
+            _running.remove(self)
+        if self._pool is not None:
+            self._pool.shutdown()
+        if error is None and self._progress is not None:
+            self._progress(1.0)
+
+    def run(self, job: Job, start: int, stop: int) -> None:
+        """Do some items of a job whose scratch memory serves `self.threads` threads."""
+        share = self.threads // max(len(_running), 1) if self._shares_cpus else self.threads
+        threads = min(share, stop - start)
+        if threads <= 1:
+            job.run_serial(start, stop, 0)
+        elif _openmp_is_safe():
+            job.run_parallel(start, stop, threads)
+        else:
+            self._run_on_pool(job, iter(range(start, stop)), threads)
+
+    def _run_on_pool(self, job: Job, items: Iterator[int], threads: int) -> None:
+        def work(thread: int) -> None:
+            for item in items:
+                job.run_serial(item, item + 1, thread)
+
+        self._pool = self._pool or ThreadPoolExecutor(self.threads, "nlh")
+        list(self._pool.map(work, range(threads)))
+
+    def each(self, items: Sequence[Item], costs: Sequence[float] | None = None) -> Iterator[Item]:
+        """Yield the items, giving each its part of the current stretch of the progress bar."""
+        costs = [1.0] * len(items) if costs is None else costs
+        start, width, total, done = self._start, self._width, sum(costs) or 1.0, 0.0
+        for item, cost in zip(items, costs, strict=True):
+            self._start, self._width = start + width * done / total, width * cost / total
+            self._report()
+            yield item
+            done += cost
+        self._start, self._width = start + width, 0.0
+
+    def _report(self) -> None:
+        now = time.monotonic()
+        if self._progress is not None and now - self._reported_at >= _REPORT_SECONDS:
+            self._reported, self._reported_at = min(max(self._start, self._reported), 1.0), now
+            self._progress(self._reported)

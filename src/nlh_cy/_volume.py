@@ -1,0 +1,99 @@
+"""The caller's array seen as stacks of planes, whatever its axes and wherever it is stored."""
+
+import sys
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+Region = tuple[slice, ...]
+Batch = tuple[int, ...]
+
+
+def is_dask(array: object) -> bool:
+    module = sys.modules.get("dask.array")
+    return module is not None and isinstance(array, module.Array)
+
+
+@dataclass(frozen=True)
+class Volume:
+    """An array, or a window of one, that is indexed as the whole.
+
+    "Spatial" means without the channel axis: any batch axes, the stack axis if there is one,
+    and the two axes of the plane.
+    """
+
+    array: Any
+    channel_axis: int | None  # not negative
+    shape: tuple[int, ...]  # spatial, of the whole
+    origin: tuple[int, ...]  # spatial, of the window
+
+    @classmethod
+    def whole(cls, array: Any, channel_axis: int | None) -> Self:
+        shape = tuple(int(n) for axis, n in enumerate(array.shape) if axis != channel_axis)
+        return cls(array, channel_axis, shape, (0,) * len(shape))
+
+    @property
+    def channels(self) -> int:
+        return 1 if self.channel_axis is None else int(self.array.shape[self.channel_axis])
+
+    @property
+    def depth(self) -> int:
+        return self.shape[-3] if len(self.shape) > 2 else 1
+
+    @property
+    def everything(self) -> Region:
+        return tuple(slice(0, size) for size in self.shape)
+
+    def with_channel(self, spatial: Sequence[Any], entry: Any) -> tuple[Any, ...]:
+        """Insert an entry for the channel axis, if there is one, among the spatial ones."""
+        if self.channel_axis is None:
+            return tuple(spatial)
+        return (*spatial[: self.channel_axis], entry, *spatial[self.channel_axis :])
+
+    def without_channel(self, entries: Sequence[Any]) -> tuple[Any, ...]:
+        return tuple(entry for axis, entry in enumerate(entries) if axis != self.channel_axis)
+
+    def window(self, array: Any, region: Region) -> Self:
+        """The same volume, of which `array` holds only the region."""
+        return replace(self, array=array, origin=tuple(part.start for part in region))
+
+    def cut(self, region: Region) -> Any:
+        """A region in the array's own layout; still lazy if the array is."""
+        local = [
+            slice(part.start - start, part.stop - start)
+            for part, start in zip(region, self.origin, strict=True)
+        ]
+        return self.array[self.with_channel(local, slice(None))]
+
+    def as_planes(self, piece: NDArray[Any]) -> NDArray[Any]:
+        """View what `cut` gave for one plane by channel, line and column."""
+        piece = (
+            piece[None] if self.channel_axis is None else np.moveaxis(piece, self.channel_axis, 0)
+        )
+        return piece[(slice(None), *(0,) * (piece.ndim - 3))]
+
+    def planes(self, place: Batch, lines: slice, columns: slice) -> NDArray[Any]:
+        """View part of the plane at a place on the other axes, in an array in memory."""
+        return self.as_planes(self.cut(plane_region(place, lines, columns)))
+
+    def load(self, regions: Sequence[Region]) -> list[NDArray[Any]]:
+        """Read several regions; dask then reads each chunk once for all of them."""
+        pieces = [self.cut(region) for region in regions]
+        if is_dask(self.array):
+            # A view would keep its whole chunk in memory.
+            copies = (piece.map_blocks(np.array, meta=np.empty(0, piece.dtype)) for piece in pieces)
+            pieces = sys.modules["dask"].compute(*copies)
+        return [np.asarray(piece) for piece in pieces]
+
+
+def plane_region(place: Batch, lines: slice, columns: slice) -> Region:
+    return (*(slice(index, index + 1) for index in place), lines, columns)
+
+
+def places(region: Region) -> Iterator[Batch]:
+    """Each index in a region, with the last axis running fastest."""
+    for offsets in np.ndindex(*(part.stop - part.start for part in region)):
+        yield tuple(part.start + offset for part, offset in zip(region, offsets, strict=True))

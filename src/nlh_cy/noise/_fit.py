@@ -1,0 +1,83 @@
+"""Fit the simplest curve of variance against intensity that explains the noise floor."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._recipes import TUNING as T
+from ._areas import RING_SIZES, ring_mean
+from ._curve import Curve, Doubles, Kind
+from ._floor import Floor
+
+_ROUNDS = 6
+
+
+@dataclass(frozen=True)
+class _Points:
+    means: Doubles
+    variances: Doubles
+    errors: Doubles  # relative
+    doubts: Doubles  # further relative error, upwards only: texture never lowers a variance
+
+
+_Model = Callable[[_Points, Doubles, Doubles], Doubles]
+
+
+def fit_curve(floor: Floor, rings: slice, doubts: Doubles, white: bool) -> Curve:
+    """Return the curve of the noise in some of the rings."""
+    errors = np.sqrt(
+        2 / (floor.blocks * RING_SIZES[rings].sum()) + T["err_w" if white else "err_c"] ** 2
+    )
+    points = _Points(
+        floor.means,
+        ring_mean(floor.energies, rings),
+        errors,
+        T["doubt_w" if white else "doubt_c"] * doubts,
+    )
+    models: dict[Kind, _Model] = {"constant": _constant}
+    if len(floor.means) > 2:
+        models |= {"line": _line, "curve": _smooth}
+    fits = {kind: _fit(model, points) for kind, model in models.items()}
+    if "line" in fits and fits["line"][0][-1] <= fits["line"][0][0]:
+        del fits["line"]  # Followed to its end, a falling line would reach zero.
+    _EVIDENCE = {"constant": 0.0, "line": T["ev_line"], "curve": T["ev_curve"]}
+    kind = min(fits, key=lambda kind: fits[kind][1] + _EVIDENCE[kind])
+    variances = fits[kind][0]
+    overall = float(np.sqrt(np.average(variances, weights=floor.sizes)))
+    if kind == "constant":
+        return Curve.constant(overall, np.median(floor.means))
+    kept = [0, -1] if kind == "line" else slice(None)
+    sigmas = np.sqrt(variances[kept])
+    return Curve(kind, tuple(floor.means[kept].tolist()), tuple(sigmas.tolist()), overall)
+
+
+def _fit(model: _Model, points: _Points) -> tuple[Doubles, float]:
+    """Reweighted least squares in relative error. Returns the fitted variances and their χ²."""
+    fitted = points.variances
+    weights = 1 / (points.errors**2 + points.doubts**2)
+    for _ in range(_ROUNDS):
+        fitted = model(points, weights, fitted)
+        misfit = np.log(points.variances / fitted)
+        weights = 1 / (points.errors**2 + (misfit > 0) * points.doubts**2)
+    return fitted, float((weights * misfit**2).sum())
+
+
+def _constant(points: _Points, weights: Doubles, last: Doubles) -> Doubles:
+    return np.full_like(last, np.exp((weights * np.log(points.variances)).sum() / weights.sum()))
+
+
+def _line(points: _Points, weights: Doubles, last: Doubles) -> Doubles:
+    weights = weights / (last * points.variances)
+    weights /= weights.sum()
+    offsets = points.means - (weights * points.means).sum()
+    slope = (weights * offsets * points.variances).sum() / (weights * offsets**2).sum()
+    line = (weights * points.variances).sum() + slope * offsets
+    return np.asarray(line + max(0.1 * points.variances.min() - line.min(), 0))
+
+
+def _smooth(points: _Points, weights: Doubles, last: Doubles) -> Doubles:
+    """Penalise steps of the logarithm, so that a doubtful bin follows its neighbours."""
+    steps = np.diff(np.eye(len(weights)), axis=0)
+    system = np.diag(weights) + T["stiff"] * steps.T @ steps
+    return np.asarray(np.exp(np.linalg.solve(system, weights * np.log(points.variances))))

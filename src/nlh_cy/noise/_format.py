@@ -1,0 +1,106 @@
+"""The JSON form of a noise model. docs/python-api.md describes it."""
+
+import json
+from itertools import pairwise
+from typing import Any, Literal
+
+from ._curve import Curve
+from ._spectrum import FREQUENCIES
+
+_NAME = "nlh-noise-model"
+_VERSION = 1
+LARGEST_FILE = 20_000_000  # bytes; a channel takes about a thousand
+_MOST_POINTS = 1000
+_WIDEST_RATIO = 1e12  # between the numbers of one curve; keeps the stabiliser's tables finite
+_LARGEST_AMPLITUDE = 1e6
+_POINTS = {"constant": range(1, 2), "line": range(2, 3), "curve": range(2, _MOST_POINTS + 1)}
+
+_Spectra = tuple[tuple[float, ...], ...]
+_Parts = tuple[Literal["color", "independent"], tuple[Curve, ...], _Spectra]
+
+
+def write(channels: str, curves: tuple[Curve, ...], spectra: _Spectra) -> str:
+    content = {
+        "format": _NAME,
+        "version": _VERSION,
+        "channels": channels,
+        "curves": [
+            {"kind": c.kind, "sigma": c.overall, "intensities": c.intensities, "sigmas": c.sigmas}
+            for c in curves
+        ],
+        "spectra": spectra,
+    }
+    return json.dumps(content, indent=1, allow_nan=False) + "\n"
+
+
+def read(text: str | bytes) -> _Parts:
+    """Bytes may be UTF-8, -16 or -32, with or without a byte order mark."""
+    again = "Make the model again with estimate_noise or `nlh estimate`."
+    if len(text) > LARGEST_FILE:
+        raise ValueError(f"This is too large to be a noise model. {again}")
+    try:
+        content = json.loads(text.removeprefix("\ufeff") if isinstance(text, str) else text)
+    except (ValueError, RecursionError) as error:
+        raise ValueError(f"This is broken or no noise model: not JSON ({error}). {again}") from None
+    if not isinstance(content, dict) or content.get("format") != _NAME:
+        raise ValueError(f'This is no noise model: its "format" is not "{_NAME}". {again}')
+    version = content.get("version")
+    if type(version) is int and version > _VERSION:
+        raise ValueError(
+            f"This noise model has format version {version}, which is newer than the {_VERSION} "
+            "that this NLH reads. Upgrade with `pip install --upgrade napari-nlh`."
+        )
+    try:
+        _require(type(version) is int and version == _VERSION, '"version" is not a known one')
+        return _read_version_1(content)
+    except ValueError as error:
+        raise ValueError(f"This noise model is broken: {error}. {again}") from None
+
+
+def _read_version_1(content: dict[str, Any]) -> _Parts:
+    channels, curves, spectra = (content.get(key) for key in ("channels", "curves", "spectra"))
+    if channels not in ("color", "independent"):
+        raise ValueError('"channels" must be "color" or "independent"')
+    if not (isinstance(curves, list) and isinstance(spectra, list) and len(curves) == len(spectra)):
+        raise ValueError('"curves" and "spectra" must be lists with one entry per channel')
+    amplitudes = tuple(_numbers(each, "spectra") for each in spectra)
+    for each in amplitudes:
+        _require(len(each) == len(FREQUENCIES), f"a spectrum must have {len(FREQUENCIES)} numbers")
+        _require(0 <= min(each) <= max(each) <= _LARGEST_AMPLITUDE, "a spectrum is out of range")
+    return channels, tuple(map(_read_curve, curves)), amplitudes
+
+
+def _read_curve(entry: object) -> Curve:
+    if not isinstance(entry, dict) or entry.get("kind") not in tuple(_POINTS):
+        raise ValueError(f'a curve\'s "kind" must be one of {", ".join(_POINTS)}')
+    kind = entry["kind"]
+    intensities, sigmas = (_numbers(entry.get(key), key) for key in ("intensities", "sigmas"))
+    (overall,) = _numbers([entry.get("sigma")], "sigma")
+    _require(
+        len(intensities) == len(sigmas) and len(sigmas) in _POINTS[kind],
+        f'"intensities" and "sigmas" have the wrong length for a {kind}',
+    )
+    if kind == "constant":
+        _require(sigmas[0] == overall >= 0, 'a constant\'s "sigmas" must be its "sigma", 0 or more')
+    else:
+        gaps = [high - low for low, high in pairwise(intensities)]
+        _require(min(overall, *sigmas, *gaps) > 0, "σ must be positive and intensities must rise")
+        _require(
+            all(1 / _WIDEST_RATIO < each / overall < _WIDEST_RATIO for each in (*sigmas, *gaps)),
+            'a curve is out of proportion to its "sigma"',
+        )
+        _require(kind != "line" or sigmas[0] <= sigmas[1], "a line must not fall")
+    return Curve(kind, intensities, sigmas, overall)
+
+
+def _numbers(values: object, name: str) -> tuple[float, ...]:
+    if not isinstance(values, list) or not all(
+        type(value) in (int, float) and abs(value) <= 1.7e308 for value in values
+    ):
+        raise ValueError(f'"{name}" is missing or holds something other than finite numbers')
+    return tuple(map(float, values))
+
+
+def _require(condition: bool, fault: str) -> None:
+    if not condition:
+        raise ValueError(fault)

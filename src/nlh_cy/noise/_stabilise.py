@@ -1,0 +1,81 @@
+"""Variance stabilisation: T(x) = ∫ dx / σ(x) as a table, and its unbiased inverse."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._core.passes import Floats
+from ._curve import Curve, Doubles
+
+LARGEST_VALUE = 1e7  # In σ. Beyond it float32 cannot hold the noise, so there is none to remove.
+_KNOTS = 96
+_LEAST_VARIANCE = 0.3  # of the least measured, where a line is followed below the darkest pixels
+
+
+class Stabiliser:
+    """Maps one channel to values whose noise has a σ of 1, and corrections back."""
+
+    def __init__(self, curve: Curve) -> None:
+        self.unit = curve.overall
+        self._level = curve.intensities[0]
+        self._is_even = curve.kind == "constant"
+        if not self._is_even:
+            self._steps = _knots((curve.intensities[-1] - self._level) / self.unit)
+            self._values, self._expected = _tables(curve, self._steps)
+
+    def steps(self, plane: NDArray[Any]) -> Floats:
+        """Intensities in units of the overall σ; NaN where they are missing or out of range."""
+        with np.errstate(over="ignore", invalid="ignore"):
+            # Even noise is the same at any level, so take the one that float32 serves best.
+            level = _typical_value(plane) if self._is_even else self._level
+            steps = np.subtract(plane, level, dtype=np.float64)
+            steps /= self.unit
+            result = steps.astype(np.float32)
+        if not -LARGEST_VALUE < result.min() <= result.max() < LARGEST_VALUE:
+            result[~(abs(result) < LARGEST_VALUE)] = np.nan
+        return result
+
+    def forward(self, steps: Floats) -> Floats:
+        if self._is_even:
+            return steps
+        return np.asarray(np.interp(steps, self._steps, self._values), np.float32)
+
+    def inverse(self, denoised: Floats, removed: float) -> Floats:
+        """The steps whose noisy transforms average to `denoised`.
+
+        That differs from undoing `forward` only as far as the noise has been `removed`, 0 to 1.
+        """
+        if self._is_even:
+            return denoised
+        table = self._values + removed * (self._expected - self._values)
+        return np.asarray(np.interp(denoised, table, self._steps), np.float32)
+
+
+def _typical_value(plane: NDArray[Any]) -> float:
+    """Near the median of the finite pixels, but not a no-data value that fills most of them."""
+    few = plane[..., :: plane.shape[-2] // 16 + 1, :: plane.shape[-1] // 16 + 1]
+    if len(values := np.unique(few[np.isfinite(few)])) < 3:
+        values = np.unique(plane[np.isfinite(plane)])
+    return float(values[len(values) // 2]) if len(values) else 0.0
+
+
+def _knots(span: float) -> Doubles:
+    """Dense at the dark end, where photon noise bends most, and reaching any value."""
+    inside = span * np.linspace(0, 1, _KNOTS)[1:] ** 2
+    outside = np.geomspace(0.05, 2 * LARGEST_VALUE, _KNOTS)
+    return np.concatenate([-outside[::-1], [0], inside, span + outside])
+
+
+def _tables(curve: Curve, steps: Doubles) -> tuple[Doubles, Doubles]:
+    """T at the knots, and the mean of T over the noise around them."""
+    least = (min(curve.sigmas) / curve.overall) ** 2
+    variance = np.maximum(curve.relative_variance(steps), _LEAST_VARIANCE * least)
+    # Anscombe's 3/8 of a photon evens out the noise of low counts.
+    gain = np.gradient(variance, steps)[-1] if curve.kind == "line" else 0.0
+    sigma = np.sqrt(variance + 3 / 8 * gain**2)
+    values = np.concatenate([[0], np.cumsum(2 * np.diff(steps) / (sigma[1:] + sigma[:-1]))])
+    values -= values[_KNOTS]
+    nodes, weights = np.polynomial.hermite_e.hermegauss(9)
+    around = np.interp(steps[:, None] + np.sqrt(variance)[:, None] * nodes, steps, values)
+    return values, np.maximum.accumulate((around * weights).sum(axis=1) / weights.sum())

@@ -1,0 +1,11 @@
+import pytest
+
+from nlh_cy import _core
+from nlh_cy._core import passes
+
+
+@pytest.fixture(params=_core.supported_levels())
+def level(request, monkeypatch):
+    """Runs a test once on each SIMD level that this processor has."""
+    monkeypatch.setattr(passes, "kernels", _core.load_kernels(request.param))
+    return request.param

@@ -1,0 +1,152 @@
+from dataclasses import replace
+
+import numpy as np
+import oracle
+import pytest
+import skimage.data
+from hypothesis import assume, given, settings
+from hypothesis import strategies as st
+
+from nlh_cy import _core
+from nlh_cy._core import passes
+from nlh_cy._core.passes import Step, filter_pass, survey_groups
+from nlh_cy._threads import Runner
+
+HARD = Step(False, patch_size=8, patches_per_group=16, rows_per_group=4, radius=7, spacing=6)
+WIENER = replace(HARD, wiener=True, patch_mix=0.6, row_mix=1.0)
+STEPS = {
+    "hard": HARD,
+    "hard on a mix": replace(HARD, input_mix=0.6, patch_mix=1.0, row_mix=0.5, phase=3),
+    "hard with cosine": replace(HARD, cosine_weight=0.6, rows_per_group=2),
+    "odd patch": replace(HARD, patch_size=7, radius=11, spacing=4, rows_per_group=8),
+    "small patch": replace(HARD, patch_size=3, patches_per_group=4, radius=2, spacing=3),
+    "no row groups": replace(HARD, rows_per_group=1, patch_size=5, spacing=5),
+    "one patch": replace(HARD, patches_per_group=1, rows_per_group=2),
+    "wiener": WIENER,
+    "wiener, large": replace(
+        WIENER, patch_size=16, patches_per_group=64, rows_per_group=16, radius=20, spacing=16
+    ),
+    "wiener with cosine": replace(
+        WIENER, patch_size=12, spacing=10, row_step=3, column_step=2, cosine_weight=1.0, row_mix=0.8
+    ),
+}
+
+
+def planes(channels, shape=(37, 45)):
+    """A noisy image in units of its σ, and a rough estimate of it."""
+    rng = np.random.default_rng(0)
+    crop = skimage.data.astronaut()[100 : 100 + shape[0], 180 : 180 + shape[1], :channels]
+    clean = crop.transpose(2, 0, 1) / 20
+    return [(clean + rng.normal(0, sigma, clean.shape)).astype(np.float32) for sigma in (1, 0.3)]
+
+
+def limits(step, channels):
+    """Different for each coefficient, so that no mix-up of axes can pass."""
+    rng = np.random.default_rng(1)
+    tables = [
+        rng.uniform(0.5, 2.5, (channels, rows, step.patches_per_group))
+        for rows in (step.rows_per_group, step.patch_size**2)
+    ]
+    for table in tables:
+        table[:, 0, 0] = 0
+    return tables
+
+
+def run(noisy, estimate, step, tables, workers=1, origin=(0, 0)):
+    with Runner(workers) as runner:
+        return filter_pass(noisy, estimate, step, *tables, origin, runner)
+
+
+@pytest.mark.parametrize("channels", [1, 3])
+@pytest.mark.parametrize("name", STEPS)
+def test_pass_agrees_with_the_oracle(level, name, channels):
+    step, origin = STEPS[name], (8, 21)
+    arguments = (*planes(channels), step)
+    expected = oracle.filter_pass(*arguments, *limits(step, channels), origin)
+    error = abs(run(*arguments, limits(step, channels), origin=origin) - expected)
+    # Rounding can swap two near-equal candidates or flip a threshold, which moves a few pixels.
+    assert np.median(error) < 2e-4
+    assert np.sqrt(np.mean(error**2)) < 0.01
+
+
+def test_pass_agrees_with_the_oracle_across_tiles(level):
+    arguments = (*planes(1, (110, 120)), HARD)
+    expected = oracle.filter_pass(*arguments, *limits(HARD, 1), (0, 0))
+    assert np.sqrt(np.mean((run(*arguments, limits(HARD, 1)) - expected) ** 2)) < 0.01
+
+
+def test_survey_gives_equation_3(level):
+    plane = planes(1)[0][0]
+    with Runner(1) as runner:
+        sigmas = survey_groups(plane, HARD, runner).ravel()
+    np.testing.assert_allclose(sigmas, oracle.group_sigmas(plane, HARD), rtol=2e-3)
+
+
+@pytest.mark.parametrize("name", ["hard", "wiener with cosine"])
+def test_any_number_of_threads_gives_the_same_bits(level, name):
+    arguments = (*planes(3, (200, 300)), STEPS[name], limits(STEPS[name], 3))
+    alone = run(*arguments)
+    for workers in (2, 5):
+        np.testing.assert_array_equal(run(*arguments, workers), alone)
+
+
+def test_each_level_is_really_vectorised(level):
+    lanes = {"baseline": (1, 4), "avx2": (8,), "avx512": (16,)}[level]
+    assert passes.kernels.VECTOR_LANES in lanes
+    assert _core.SIMD_LEVEL in _core.supported_levels()
+
+
+@st.composite
+def steps(draw):
+    size, cosine = draw(
+        st.sampled_from([*((n, 0) for n in (2, 3, 5, 6, 9, 17, 32)), (8, 1), (12, 1)])
+    )
+    group = 2 ** draw(st.integers(0, 7))
+    try:
+        return Step(
+            wiener=draw(st.booleans()),
+            patch_size=size,
+            patches_per_group=group,
+            rows_per_group=draw(st.sampled_from(passes.ROW_COUNTS)),
+            radius=draw(st.sampled_from([1, 2, 3, 4, 8, 11, 19, 64])),
+            spacing=draw(st.integers((size + 1) // 2, size)),
+            phase=draw(st.integers(0, 9)),
+            row_step=draw(st.integers(1, size)) if cosine else 1,
+            column_step=draw(st.integers(1, min(group, 3))),
+            row_mix=draw(st.sampled_from([0.0, 1.0])),
+            cosine_weight=cosine,
+        )
+    except ValueError:
+        assume(False)
+
+
+@settings(max_examples=60, deadline=None, derandomize=True, database=None)
+@given(steps(), st.integers(1, 40), st.integers(1, 40), st.sampled_from([0, 1e-30, 1, 1e7]))
+def test_a_pass_that_shrinks_nothing_returns_its_input(step, height, width, scale):
+    noisy = scale * np.random.default_rng(0).normal(size=(2, height, width)).astype(np.float32)
+    estimate = noisy + np.float32(scale == 1e-30)
+    for name in _core.supported_levels():
+        with pytest.MonkeyPatch.context() as patch:
+            patch.setattr(passes, "kernels", _core.load_kernels(name))
+            result = run(noisy, estimate, step, [np.zeros(1)] * 2)
+        # A pilot coefficient that happens to be zero removes its own coefficient.
+        assert np.mean(abs(result - noisy)) <= 0.01 * scale + 1e-20
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"patch_size": 33},
+        {"spacing": 9},
+        {"radius": 2},
+        {"radius": 65},
+        {"patches_per_group": 12},
+        {"rows_per_group": 3},
+        {"row_step": 2},
+        {"column_step": 17},
+        {"cosine_weight": 1.0, "patch_size": 7},
+    ],
+)
+def test_a_step_that_the_kernels_cannot_run_is_refused(change):
+    with pytest.raises(ValueError, match="cannot run"):
+        replace(HARD, **change)
