@@ -1,0 +1,154 @@
+"""The Batch widget."""
+
+from __future__ import annotations
+
+from collections import Counter
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from magicgui.widgets import FileEdit, LineEdit, TextEdit
+
+import nlh_cy
+
+from ._controls import Fold, check_box, combo_box, field, tip
+from ._options import Options
+from ._panel import Panel
+
+if TYPE_CHECKING:
+    from napari import Viewer
+
+    from nlh_cy import FileResult
+
+    from ._runner import Task
+
+
+class BatchWidget(Panel):
+    """Denoise the files of one folder into another, without opening them in the viewer."""
+
+    def __init__(self, napari_viewer: Viewer) -> None:
+        super().__init__(
+            napari_viewer,
+            "Denoise the folder",
+            "Write a denoised copy of every image, with its format and metadata. The originals "
+            "are never changed.",
+        )
+        self._counts: Counter[str] = Counter()
+        self.input = _folder_box("From folder", "The folder that holds the noisy images.")
+        self.output = _folder_box("To folder", "Where the results go. It is made if need be.")
+        self.recursive = check_box(
+            "Include subfolders", "Go into subfolders too, and give the results the same layout."
+        )
+        self.overwrite = check_box(
+            "Replace earlier results",
+            "Without this, an image that already has a result is skipped, so a cancelled "
+            "batch goes on where it stopped.",
+        )
+        self.axes = LineEdit(
+            label="Axes",
+            tooltip=tip(
+                "For files that do not say what their axes are: one letter for each, from T "
+                "(time), Z (depth), C (channel), Y and X. For example ZCYX."
+            ),
+        )
+        self.axes.native.setPlaceholderText("as each file says")
+        self.dtype = combo_box(
+            "Output type",
+            "The input's type is rounded. Decimals keep the fractions that matter in dim "
+            "images, but need a format that can hold them, such as TIFF.",
+            [("Same as the input", ""), ("Decimals (float)", "float32")],
+        )
+        self.problems = TextEdit(
+            tooltip=tip("The files that failed or were changed in some way, and why."),
+            visible=False,
+        )
+        self.problems.read_only = True
+        self.options = options = Options()
+        self.more = Fold(
+            "More options",
+            "Settings that most folders do not need.",
+            options.noise_group,
+            *map(field, (options.channels, self.axes, options.neighbors, self.dtype)),
+            field(options.workers),
+            options.paper.group,
+        )
+        self._lay_out(
+            field(self.input),
+            field(self.output),
+            self.recursive,
+            self.overwrite,
+            options.main_group,
+            self._run_controls,
+            self.problems,
+            self.more,
+        )
+
+    def _run(self) -> None:
+        source = _folder(self.input, "Choose the folder that holds the images.")
+        if not source.is_dir():
+            raise ValueError(f"“{source}” is not a folder. Choose the one that holds the images.")
+        target = _folder(self.output, "Choose a folder for the results.")
+        keywords = self.options.settings().keywords() | {
+            "axes": self.axes.value.strip().upper() or None,
+            "dtype": self.dtype.value or None,
+            "recursive": self.recursive.value,
+            "overwrite": self.overwrite.value,
+        }
+        self._counts.clear()
+        self.problems.native.clear()
+        self.problems.visible = False
+        self._start(partial(self._denoise_folder, source, target, keywords), "Denoising…")
+
+    def _denoise_folder(
+        self, source: Path, target: Path, keywords: dict[str, Any], task: Task
+    ) -> None:
+        """On the working thread."""
+        on_result = partial(task.send, self._note_result, task, source)
+        nlh_cy.denoise_files(
+            source, target, progress=task.progress, on_result=on_result, **keywords
+        )
+
+    def _note_result(self, task: Task, folder: Path, result: FileResult) -> None:
+        self._counts[result.status] += 1
+        if not task.cancelled:
+            self.status.say(f"Denoising… So far {self._tally()}.")
+        if result.message and result.status != "skipped":
+            inside = result.input.is_relative_to(folder)
+            name = result.input.relative_to(folder) if inside else result.input
+            kind = "Failed" if result.status == "failed" else "Note"
+            _append_line(self.problems, f"{kind}: {name}: {result.message}")
+
+    def _finish(self, task: Task) -> None:
+        text = f"{'Cancelled' if task.cancelled else 'Finished'}: {self._tally()}."
+        if self._counts["skipped"]:
+            text += " Skipped images already had a result."
+        self.status.say(text, problem=self._counts["failed"] > 0)
+
+    def _tally(self) -> str:
+        others = [
+            f"{n} {status}" for status in ("skipped", "failed") if (n := self._counts[status])
+        ]
+        return ", ".join([f"{self._counts['done']} denoised", *others])
+
+
+def _folder_box(label: str, tooltip: str) -> FileEdit:
+    box = FileEdit(mode="d", label=label, tooltip=tip(tooltip))
+    box.choose_btn.text = "Choose…"
+    box.line_edit.tooltip = box.choose_btn.tooltip = box.tooltip
+    return box
+
+
+def _folder(box: FileEdit, advice: str) -> Path:
+    """`box.value` would give the working directory for an empty box."""
+    text = box.line_edit.value.strip().strip('"')  # Windows copies a path with quotes
+    if not text:
+        raise ValueError(advice)
+    return Path(text).expanduser().absolute()
+
+
+def _append_line(box: TextEdit, line: str) -> None:
+    """`QTextEdit.append` would read a file's name as HTML."""
+    cursor = box.native.textCursor()
+    cursor.movePosition(cursor.MoveOperation.End)
+    cursor.insertText(line + "\n")
+    box.visible = True

@@ -1,0 +1,96 @@
+"""magicgui widgets, adjusted for a narrow dock."""
+
+import textwrap
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from magicgui.widgets import CheckBox, ComboBox, Container, Label, PushButton, Widget
+from qtpy.QtCore import Qt
+from qtpy.QtWidgets import QComboBox, QSizePolicy
+
+Choices = Sequence[tuple[str, Any]]
+
+_LABEL_WIDTH = 92
+
+
+def tip(text: str) -> str:
+    """A tooltip in short lines: Qt does not wrap plain text."""
+    return textwrap.fill(text, 64)
+
+
+def button(text: str, tooltip: str, on_click: Callable[[], object]) -> PushButton:
+    widget = PushButton(text=text, tooltip=tip(tooltip))
+    widget.clicked.connect(on_click)
+    return widget
+
+
+def check_box(text: str, tooltip: str) -> CheckBox:
+    return CheckBox(text=text, tooltip=tip(tooltip))
+
+
+def combo_box(label: str, tooltip: str, choices: Choices | Callable[[Any], Choices]) -> ComboBox:
+    """A list of choices that a long entry, such as a layer's name, does not widen."""
+    widget = ComboBox(label=label, tooltip=tip(tooltip), choices=choices)
+    widget.native.setSizeAdjustPolicy(
+        QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon
+    )
+    widget.native.setMinimumContentsLength(8)
+    return widget
+
+
+def column(*widgets: Widget) -> Container[Widget]:
+    return _packed(Container(widgets=widgets, labels=False))
+
+
+def row(*widgets: Widget) -> Container[Widget]:
+    return _packed(Container(widgets=widgets, layout="horizontal", labels=False))
+
+
+def field(widget: Widget, label_width: int = _LABEL_WIDTH) -> Container[Widget]:
+    """A widget behind its label. One width for all labels lines up the fields of a panel."""
+    label = Label(value=widget.label, tooltip=widget.tooltip)
+    label.native.setFixedWidth(label_width)
+    return row(label, widget)
+
+
+class Note(Label):
+    """Wrapped text that is never read as HTML, and that takes no room while it is empty."""
+
+    def __init__(self) -> None:
+        super().__init__(visible=False)
+        self.native.setTextFormat(Qt.TextFormat.PlainText)
+        self.native.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
+        self.native.setWordWrap(True)
+        self.native.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
+
+    def say(self, text: str, *, problem: bool = False) -> None:
+        self.native.setText(text)
+        mark = "QLabel { border-left: 3px solid #e8890c; padding-left: 4px; }"
+        self.native.setStyleSheet(mark if problem else "")
+        self.visible = bool(text)
+
+
+class Fold(Container[Widget]):
+    """Widgets that stay out of view until their heading is clicked."""
+
+    def __init__(self, title: str, tooltip: str, *widgets: Widget) -> None:
+        self._title = title
+        self.heading = button(title, tooltip, self._toggle)
+        self.heading.native.setStyleSheet(
+            "QPushButton { text-align: left; background: transparent; padding-left: 0; }"
+        )
+        self._content = column(*widgets)
+        super().__init__(widgets=[self.heading, self._content], labels=False)
+        _packed(self)
+        self._is_open = True
+        self._toggle()
+
+    def _toggle(self) -> None:
+        self._is_open = not self._is_open
+        self._content.visible = self._is_open
+        self.heading.text = f"{'▾' if self._is_open else '▸'} {self._title}"
+
+
+def _packed(container: Container[Widget]) -> Container[Widget]:
+    container.margins = (0, 0, 0, 0)
+    return container

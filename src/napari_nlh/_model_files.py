@@ -1,0 +1,44 @@
+"""The dialogs that save and load a noise model."""
+
+from pathlib import Path
+
+from magicgui.widgets import Widget
+from qtpy.QtWidgets import QFileDialog
+
+from nlh_cy import NoiseModel
+
+from ._controls import Note
+
+_FILTER = "Noise models (*.json)"
+
+
+def ask_and_load(parent: Widget, note: Note) -> tuple[NoiseModel, str] | None:
+    """A model and its file's name. None if the user cancels, or if `note` tells of a bad file."""
+    dialog = QFileDialog(parent.native, "Load a noise model", filter=_FILTER)
+    dialog.setFileMode(QFileDialog.FileMode.ExistingFile)
+    if path := _ask(dialog):
+        try:
+            return NoiseModel.load(path), path.name
+        except (ValueError, OSError) as error:
+            note.say(f"“{path.name}” was not loaded: {error}", problem=True)
+    return None
+
+
+def ask_and_save(model: NoiseModel, parent: Widget, note: Note) -> None:
+    dialog = QFileDialog(parent.native, "Save the noise model", filter=_FILTER)
+    dialog.setAcceptMode(QFileDialog.AcceptMode.AcceptSave)
+    dialog.setDefaultSuffix("json")
+    dialog.selectFile("noise.json")
+    if path := _ask(dialog):
+        try:
+            model.save(path)
+        except OSError as error:
+            note.say(f"“{path.name}” was not saved: {error.strerror or error}", problem=True)
+        else:
+            note.say(f"Saved as “{path.name}”.")
+
+
+def _ask(dialog: QFileDialog) -> Path | None:
+    path = Path(dialog.selectedFiles()[0]) if dialog.exec() else None
+    dialog.deleteLater()
+    return path

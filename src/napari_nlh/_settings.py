@@ -1,0 +1,30 @@
+"""What the user asked for, as plain data that is safe to hand to another thread."""
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from nlh_cy import NoiseModel, Preset
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The arguments of `denoise_nlh` that do not depend on the image, and the output type."""
+
+    strength: float = 1.0
+    preset: str | Preset = "balanced"
+    sigma: float | tuple[float, ...] | None = None
+    noise: NoiseModel | None = None
+    channels: str = "auto"
+    neighbors: int | str = "auto"
+    workers: int | None = None
+    output: Literal["auto", "same", "float"] = "auto"
+
+    @property
+    def needs_estimate(self) -> bool:
+        """Whether `estimate_noise` supplies the noise. The paper's method has its own estimator."""
+        is_paper = self.preset == "paper" or isinstance(self.preset, Preset)
+        return self.sigma is None and self.noise is None and not is_paper
+
+    def keywords(self) -> dict[str, Any]:
+        """The keywords that `denoise_nlh`, `denoise_region` and `denoise_files` share."""
+        return {name: value for name, value in vars(self).items() if name != "output"}

@@ -1,0 +1,63 @@
+"""One real viewer per test module, and the ways in which a user drives it."""
+
+import gc
+
+import pytest
+from plugin.driving import LONG_WAIT, close_docks, menu_action
+from qtpy.QtCore import QEvent, Qt
+
+
+@pytest.fixture(scope="session")
+def new_viewer(qapp):
+    """Makes viewers that neither read nor write the preferences of whoever runs the tests."""
+    import napari
+    import napari.settings
+
+    qapp.setAttribute(Qt.ApplicationAttribute.AA_DontUseNativeDialogs)  # so that tests can type
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(napari.settings, "_SETTINGS", None)
+        napari.settings.get_settings(path=None)
+        yield napari.Viewer
+
+
+@pytest.fixture(scope="module")
+def module_viewer(new_viewer, qapp):
+    viewer = new_viewer()
+    viewer.window.resize(1100, 750)
+    yield viewer
+    viewer.close()
+    qapp.sendPostedEvents(None, QEvent.Type.DeferredDelete)
+    gc.collect()  # on this thread, before another test's thread comes across the Qt objects
+
+
+@pytest.fixture
+def viewer(module_viewer, qtbot):
+    """An empty viewer. The test fails if napari had to show an error or a warning."""
+    from napari.utils.notifications import notification_manager
+
+    notification_manager.records.clear()
+    yield module_viewer
+    close_docks(module_viewer, qtbot)
+    qtbot.waitUntil(lambda: all(layer.loaded for layer in module_viewer.layers), timeout=LONG_WAIT)
+    module_viewer.layers.clear()
+    module_viewer.dims.ndisplay = 2
+    module_viewer.theme = "dark"
+    assert [str(record) for record in notification_manager.records] == []
+
+
+@pytest.fixture
+def open_widget(viewer):
+    def open_from_plugins_menu(name):
+        title = f"{name} (NLH Denoiser)"
+        menu_action(viewer.window.plugins_menu, "NLH Denoiser", title).trigger()
+        return viewer.window.dock_widgets[title]
+
+    return open_from_plugins_menu
+
+
+@pytest.fixture
+def denoise(open_widget):
+    """The Denoise widget, set to its fastest."""
+    widget = open_widget("Denoise")
+    widget.options.quality.value = "fast"
+    return widget

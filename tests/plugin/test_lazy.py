@@ -1,0 +1,139 @@
+"""Dask, Zarr and multiscale layers."""
+
+import threading
+
+import dask
+import dask.array as da
+import dask.threaded
+import numpy as np
+import pytest
+import zarr
+from napari.settings import get_settings
+from numpy.testing import assert_allclose
+from plugin.driving import (
+    LONG_WAIT,
+    SIGMA,
+    library_result,
+    noisy_colour,
+    noisy_image,
+    run,
+    wait_for,
+)
+
+
+@pytest.fixture
+def computing_threads():
+    """The threads that have waited for dask."""
+    threads = set()
+
+    def scheduler(*arguments, **keywords):
+        threads.add(threading.current_thread())
+        return dask.threaded.get(*arguments, **keywords)
+
+    with dask.config.set(scheduler=scheduler):
+        yield threads
+
+
+def wait_until_shown(viewer, qtbot):
+    qtbot.waitUntil(lambda: all(layer.loaded for layer in viewer.layers), timeout=LONG_WAIT)
+
+
+def assert_same_result(lazy, expected):
+    assert isinstance(lazy, da.Array)
+    assert_allclose(lazy.compute(), expected, atol=0.01 * SIGMA)
+
+
+def test_dask_stays_lazy_and_is_never_computed_on_the_gui_thread(
+    viewer, denoise, qtbot, computing_threads
+):
+    image = noisy_image((4, 64, 80))
+    viewer.add_image(da.from_array(image, chunks=(2, 32, 40)))
+    computing_threads.clear()
+    denoise.removed_box.value = True
+    denoise.preview_box.value = True
+    wait_for(denoise.preview, qtbot)
+    run(denoise, qtbot)
+    _, result, removed = viewer.layers
+    removed.visible = True
+    viewer.dims.set_current_step(0, 3)
+    wait_until_shown(viewer, qtbot)
+    assert computing_threads and threading.main_thread() not in computing_threads
+
+    expected = library_result(image)
+    assert result.get_value((3, 10, 20)) == pytest.approx(expected[3, 10, 20], abs=0.01 * SIGMA)
+    assert_same_result(result.data, expected)
+    assert_same_result(removed.data, image - expected)
+    namespace = {"viewer": viewer}
+    exec(result.metadata["nlh"]["python"], namespace)
+    assert_same_result(namespace["denoised"], expected)
+
+
+def test_a_layer_far_larger_than_memory(viewer, denoise, qtbot):
+    frame = da.from_array(noisy_image((256, 256)))
+    viewer.add_image(da.broadcast_to(frame, (50_000, 256, 256), chunks=(100, 256, 256)))
+    run(denoise, qtbot)
+    wait_until_shown(viewer, qtbot)
+    assert viewer.layers[-1].data.shape == (50_000, 256, 256)
+    assert viewer.layers[-1].data.chunksize[0] == 1
+
+
+@pytest.mark.parametrize("shape", [(128, 160), (2, 128, 160)])
+def test_multiscale_uses_full_resolution(viewer, denoise, qtbot, computing_threads, shape):
+    image = noisy_image(shape)
+    viewer.add_image(
+        [zarr.array(image[..., ::step, ::step]) for step in (1, 2, 4)], multiscale=True
+    )
+    denoise.removed_box.value = True
+    denoise.preview_box.value = True
+    wait_for(denoise.preview, qtbot)
+    assert viewer.layers[-1].data.shape[-2:] == (128, 160)
+    run(denoise, qtbot)
+    original, result, removed = viewer.layers
+    removed.visible = True
+    viewer.screenshot(flash=False)
+    wait_until_shown(viewer, qtbot)
+    assert threading.main_thread() not in computing_threads
+
+    assert result.data.shapes == removed.data.shapes == original.data.shapes
+    assert_same_result(result.data[0], library_result(image))
+    assert_allclose(result.data[1], library_result(image[..., ::2, ::2]), atol=0.01 * SIGMA)
+
+
+def test_zarr_with_alpha(viewer, denoise, qtbot):
+    image = noisy_colour(4)
+    viewer.add_image(zarr.array(image))
+    run(denoise, qtbot)
+    result = viewer.layers[-1].data.compute()
+    assert result.dtype == np.uint8
+    assert_allclose(result[..., :3], library_result(image[..., :3], channel_axis=2), atol=0.6)
+    assert (result[..., 3] == image[..., 3]).all()
+
+
+@pytest.mark.parametrize("preference", [False, True])
+def test_the_preference_for_background_slicing_is_put_back(viewer, denoise, qtbot, preference):
+    experimental = get_settings().experimental
+    experimental.async_ = preference
+    viewer.add_image(da.from_array(noisy_image()))
+    run(denoise, qtbot)
+    run(denoise, qtbot)
+    wait_until_shown(viewer, qtbot)
+    viewer.layers.pop()
+    assert experimental.async_
+    viewer.layers.pop()
+    assert experimental.async_ == preference
+    experimental.async_ = False
+
+
+def test_data_that_cannot_be_read_is_reported(viewer, denoise, qtbot):
+    unplugged = []
+
+    def read(block):
+        if unplugged:
+            raise OSError("the drive is gone")
+        return block
+
+    viewer.add_image(da.from_array(noisy_image()).map_blocks(read), cache=False)
+    unplugged.append(True)
+    run(denoise, qtbot)
+    assert "the drive is gone" in denoise.status.value
+    assert len(viewer.layers) == 1

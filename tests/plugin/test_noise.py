@@ -1,0 +1,138 @@
+"""The Estimate noise widget."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from plugin.driving import (
+    library_result,
+    noisy_colour,
+    noisy_image,
+    press,
+    press_and_choose_file,
+    run,
+)
+
+from nlh_cy import NoiseModel, estimate_noise
+
+
+@pytest.fixture
+def estimate(open_widget):
+    return open_widget("Estimate noise")
+
+
+def test_report_of_a_layer(viewer, estimate, qtbot):
+    image = noisy_colour(4)
+    viewer.add_image(image)
+    run(estimate, qtbot)
+    model = estimate_noise(image[..., :3], channel_axis=-1)
+    assert estimate.model == model
+    assert estimate.report.sentence.value == model.describe()
+    assert all(f">{sigma:.3g}<" in estimate.report.table.value for sigma in model.sigma)
+    assert [bool(axes.has_data()) for axes in estimate.report.figure.axes] == [True, True]
+
+
+def test_gain_of_the_fluorescence_sample(viewer, estimate, qtbot):
+    viewer.open_sample("napari-nlh", "fluorescence")
+    run(estimate, qtbot)
+    assert_allclose(estimate.model.gain, 4, rtol=0.1)
+    assert f">{estimate.model.gain[0]:.3g}<" in estimate.report.table.value
+
+
+def test_plot_follows_the_theme(viewer, estimate, qtbot):
+    from matplotlib.colors import to_rgb
+
+    viewer.add_image(noisy_image())
+    run(estimate, qtbot)
+    for theme, sign in (("dark", 1), ("light", -1)):
+        viewer.theme = theme
+        for axes in estimate.report.figure.axes:
+            for paper in (axes.get_facecolor(), axes.figure.get_facecolor()):
+                for text in (axes.xaxis.label, *axes.get_yticklabels()):
+                    assert sign * np.subtract(to_rgb(text.get_color()), to_rgb(paper)).mean() > 0.5
+
+
+@pytest.mark.parametrize(
+    "kind, vertices",
+    [
+        ("rectangle", [[4, 104], [4, 196], [96, 196], [96, 104]]),
+        ("ellipse", [[4, 104], [4, 196], [96, 196], [96, 104]]),
+        ("polygon", [[2, 102], [2, 198], [198, 198], [198, 170], [98, 102]]),
+    ],
+)
+def test_only_the_drawn_region_counts(viewer, estimate, qtbot, kind, vertices):
+    from matplotlib.path import Path
+
+    rng = np.random.default_rng(0)
+    image = rng.normal(100, 2, (3, 200, 200))
+    pixels = np.indices((200, 200)).reshape(2, -1).T
+    inside = Path(vertices).contains_points(pixels).reshape(200, 200)
+    if kind == "ellipse":
+        inside &= np.hypot(*(pixels - (50, 150)).T).reshape(200, 200) < 47
+    image[2][inside] = rng.normal(100, 20, inside.sum())
+    layer = viewer.add_image(image, scale=(5, 2, 2), translate=(0, 30, -50))
+    world = [layer.data_to_world((2, *vertex)) for vertex in vertices]
+    estimate.region.value = viewer.add_shapes([world], shape_type=kind)
+    run(estimate, qtbot)
+    assert_allclose(estimate.model.sigma, 20, rtol=0.15)
+
+
+def test_several_shapes_on_a_colour_image(viewer, estimate, qtbot):
+    viewer.add_image(np.random.default_rng(0).normal(100, (4, 8, 16), (128, 128, 3)))
+    boxes = [[[-20, -20], [60, 70]], [[64, 40], [120, 127]]]
+    estimate.region.value = viewer.add_shapes(boxes)
+    estimate.channels.value = "independent"
+    run(estimate, qtbot)
+    assert_allclose(estimate.model.sigma, (4, 8, 16), rtol=0.15)
+
+
+def test_shapes_without_a_usable_area(viewer, estimate, qtbot):
+    viewer.add_image(noisy_image())
+    estimate.region.value = shapes = viewer.add_shapes([[[0, 0], [50, 50]]], shape_type="line")
+    shapes.add_rectangles([[500, 500], [600, 600]])
+    run(estimate, qtbot)
+    assert "no area on this image" in estimate.status.value
+    shapes.add_rectangles([[5, 5], [8, 8]])
+    run(estimate, qtbot)
+    assert "too small" in estimate.status.value
+    assert estimate.model is None
+    viewer.layers.remove(shapes)
+    assert estimate.region.current_choice == "Whole image"
+
+
+def test_model_is_handed_to_the_denoiser(viewer, estimate, qtbot):
+    viewer.add_image(2 * noisy_image(), name="reference")
+    run(estimate, qtbot)
+    press(estimate.use_button)
+    denoise = viewer.window.dock_widgets["Denoise (NLH Denoiser)"]
+    assert "reference" in denoise.options.reminder.value
+    image = viewer.add_image(noisy_image(seed=1)).data
+    run(denoise, qtbot)
+    result = viewer.layers[-1]
+    assert_array_equal(result.data, library_result(image, noise=estimate.model, preset="balanced"))
+    namespace = {"viewer": viewer}
+    exec(result.metadata["nlh"]["python"], namespace)
+    assert_array_equal(namespace["denoised"], result.data)
+
+
+def test_save_and_load(viewer, estimate, denoise, qtbot, tmp_path):
+    viewer.add_image(noisy_image())
+    run(estimate, qtbot)
+    saved = estimate.model
+    press_and_choose_file(estimate.save_button, tmp_path / "camera")
+    assert NoiseModel.load(tmp_path / "camera.json") == saved
+
+    viewer.add_image(noisy_colour())
+    run(estimate, qtbot)
+    press_and_choose_file(estimate.load_button, tmp_path / "camera.json")
+    assert estimate.model == saved
+    (tmp_path / "other.json").write_text("[1, 2")
+    press_and_choose_file(estimate.load_button, tmp_path / "other.json")
+    assert "was not loaded" in estimate.status.value
+    assert estimate.model == saved
+
+    press(denoise.more.heading)
+    denoise.options.noise_source.value = "model"
+    run(denoise, qtbot)
+    assert "Load a noise model" in denoise.status.value
+    press_and_choose_file(denoise.options.load_button, tmp_path / "camera.json")
+    assert denoise.options.settings().noise == saved

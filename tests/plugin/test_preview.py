@@ -1,0 +1,152 @@
+"""The live preview."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from plugin.driving import (
+    LONG_WAIT,
+    SIGMA,
+    close_docks,
+    library_result,
+    noisy_colour,
+    noisy_image,
+    run,
+    wait_for,
+)
+
+
+def look_at(viewer, layer, pixel, zoom):
+    viewer.scene.camera.center = layer.data_to_world(pixel)[-2:]
+    viewer.scene.camera.zoom = zoom
+
+
+def previewed(viewer, widget, qtbot, layer):
+    """The preview's pixels, and the region of the layer that they lie on in the viewer."""
+    widget.preview_box.value = True
+    wait_for(widget.preview, qtbot)
+    preview = viewer.layers[f"{layer.name} preview"]
+    first, second = (
+        layer.world_to_data(preview.data_to_world([index] * layer.ndim)) for index in (0, 1)
+    )
+    assert_allclose([first, second], [np.rint(first), np.rint(first) + 1], atol=1e-6)
+    corner = np.rint(first).astype(int)
+    sizes = preview.data.shape[: layer.ndim]
+    return preview.data, tuple(map(slice, corner, corner + sizes))
+
+
+def assert_matches(pixels, expected):
+    assert_allclose(pixels, expected, atol=0.01 * SIGMA)
+
+
+def test_preview_follows_the_view_and_matches_the_result(viewer, denoise, qtbot):
+    image = noisy_image((3, 160, 200))
+    layer = viewer.add_image(image, scale=(3, 0.5, 0.5), translate=(6, 10, -20), rotate=20)
+    look_at(viewer, layer, (1, 40, 50), zoom=30)
+    _, first_region = previewed(viewer, denoise, qtbot, layer)
+    assert first_region[0] == slice(1, 2)
+    assert viewer.layers.selection.active is layer
+
+    look_at(viewer, layer, (1, 110, 140), zoom=30)
+    viewer.dims.set_current_step(0, 2)
+    denoise.options.strength.value = 1.5
+    pixels, region = previewed(viewer, denoise, qtbot, layer)
+    assert region[0] == slice(2, 3)
+    viewer.screenshot(flash=False)  # napari works out its own idea of the view when it draws
+    drawn = layer.corner_pixels[:, 1:].T
+    assert_allclose([(part.start, part.stop - 1) for part in region[1:]], drawn, atol=1)
+    assert pixels.size < image[0].size / 3
+
+    run(denoise, qtbot)
+    _, result = viewer.layers
+    assert_matches(pixels, result.data[region])
+    assert not denoise.preview_box.value
+
+
+def test_stale_requests_are_never_shown(viewer, denoise, qtbot):
+    image = noisy_image((200, 240))
+    layer = viewer.add_image(image)
+    previewed(viewer, denoise, qtbot, layer)
+    preview = viewer.layers[-1]
+    shown = []
+    preview.events.data.connect(lambda event: shown.append(event.value))
+    for strength in (0.3, 2.5, 0.6):
+        denoise.options.strength.value = strength
+        denoise.preview._update()  # without an event loop in between, each overtakes the last
+    wait_for(denoise.preview, qtbot)
+    [pixels] = shown
+    assert_matches(pixels, library_result(image, strength=0.6))
+
+
+def test_a_large_view_starts_with_its_middle(viewer, denoise, qtbot):
+    layer = viewer.add_image(noisy_image((260, 2100)))
+    shapes = []
+    viewer.layers.events.inserted.connect(note := lambda e: shapes.append(e.value.data.shape))
+    denoise.options.strength.value = 0
+    pixels, _ = previewed(viewer, denoise, qtbot, layer)
+    viewer.layers.events.inserted.disconnect(note)
+    assert [*shapes, pixels.shape] == [(260, 512), (260, 2048)]
+    assert "Zoom in" in denoise.preview_note.value
+
+
+@pytest.mark.parametrize("kind", ["rgba", "channel slider", "side view", "paper"])
+def test_preview_matches_the_result_of(viewer, denoise, qtbot, kind):
+    layer = viewer.add_image(noisy_colour(4) if kind == "rgba" else noisy_image((2, 48, 56)))
+    if kind == "channel slider":
+        denoise.picker.channel_axis.value = -3
+    elif kind == "side view":
+        viewer.dims.order = (1, 0, 2)
+        viewer.reset_view()
+    elif kind == "paper":
+        denoise.options.paper.method.value = "paper"
+    pixels, region = previewed(viewer, denoise, qtbot, layer)
+    run(denoise, qtbot)
+    assert_matches(pixels, viewer.layers[-1].data[region])
+
+
+def test_layers_in_different_units(viewer, denoise, qtbot):
+    viewer.add_image(np.zeros((4, 4)), units="nm")
+    layer = viewer.add_image(noisy_image(), units="um")
+    viewer.scene.camera.center, viewer.scene.camera.zoom = (30_000, 50_000), 0.05
+    _, region = previewed(viewer, denoise, qtbot, layer)
+    assert_allclose([(part.start + part.stop - 1) / 2 for part in region], (30, 50), atol=1)
+
+
+def test_additive_channels_are_not_counted_twice(viewer, denoise, qtbot):
+    channels = viewer.add_image(noisy_image((2, 64, 80)), channel_axis=0, blending="additive")
+    viewer.layers.select_all()
+    previewed(viewer, denoise, qtbot, channels[0])
+    assert [layer.visible for layer in viewer.layers] == [False, True, False, True]
+    assert denoise.picker.layers == channels
+    channels[0].contrast_limits = (90, 140)
+    assert viewer.layers[1].contrast_limits == [90, 140]
+    viewer.layers[1].visible = False
+    assert channels[0].visible
+    close_docks(viewer, qtbot)
+    assert [layer.visible for layer in viewer.layers] == [True, True]
+
+
+def test_preview_follows_new_data_and_ends_with_its_layers(viewer, denoise, qtbot):
+    layer = viewer.add_image(noisy_image())
+    previewed(viewer, denoise, qtbot, layer)
+    layer.data = 3 * noisy_image(seed=1)
+    pixels, _ = previewed(viewer, denoise, qtbot, layer)
+    assert_matches(pixels, library_result(layer.data))
+
+    viewer.layers.pop()
+    qtbot.waitUntil(lambda: not denoise.preview_box.value, timeout=LONG_WAIT)
+    previewed(viewer, denoise, qtbot, layer)
+    viewer.layers.remove(layer)
+    wait_for(denoise.preview, qtbot)
+    assert len(viewer.layers) == 0
+
+
+def test_preview_says_why_it_shows_nothing(viewer, denoise, qtbot):
+    layer = viewer.add_image(noisy_image((2, 32, 40)))
+    previewed(viewer, denoise, qtbot, layer)
+    look_at(viewer, layer, (0, 5000, 5000), zoom=1)
+    wait_for(denoise.preview, qtbot)
+    assert "out of view" in denoise.preview_note.value
+    viewer.dims.ndisplay = 3
+    wait_for(denoise.preview, qtbot)
+    assert "2D view" in denoise.preview_note.value
+    assert len(viewer.layers) == 1
