@@ -42,7 +42,7 @@ def test_only_the_one_bit_file_is_refused(copies, data_folder):
 
 def test_all_formats_are_denoised(data_folder, tmp_path):
     small = [path for path in (data_folder / "formats").iterdir() if "Landscape" not in path.name]
-    for result in denoise_files(small, tmp_path, preset="fast"):
+    for result in denoise_files(small, tmp_path, preset="fast", neighbors=0):
         assert result.status == "done" or "1-bit" in result.message, result
         assert np.isfinite(result.sigma).all()
 

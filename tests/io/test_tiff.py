@@ -273,7 +273,7 @@ def test_streaming_leaves_no_seam(path, noisy, run, expected, little_memory, sha
 
 
 def test_a_streamed_stack_is_never_in_memory(path, run, monkeypatch):
-    tifffile.imwrite(path, shape=(64, 1024, 1024), dtype="uint8", imagej=True)
+    tifffile.imwrite(path, shape=(2048, 128, 128), dtype="uint8", imagej=True)
     monkeypatch.setattr(_denoiser, "MOST_IN_MEMORY", 2**22)
     tracemalloc.start()
     try:

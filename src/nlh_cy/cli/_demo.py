@@ -19,7 +19,7 @@ _SIGMA = 25.0
 _DEFAULT_OUTPUT = "nlh-demo.png"
 _FORMATS = {".png": "PNG", ".jpg": "JPEG", ".jpeg": "JPEG", ".webp": "WEBP"}
 # Left and top of the enlarged details: the face, and the suit's badge.
-_DETAILS = ((164, 56), (108, 296))
+_DETAILS = ((164, 56), (112, 326))
 _ZOOM, _GAP, _CAPTION = 2, 8, 44
 
 

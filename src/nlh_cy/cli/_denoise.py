@@ -107,6 +107,6 @@ def denoise(inputs: tuple[str, ...], output: str, quiet: bool, **options: Any) -
 def _line(result: FileResult) -> str:
     if result.status != "done":
         return f"{result.status:8}{result.input}: {result.message}"
-    sigma = f"sigma {shared.numbers(result.sigma)}, " if result.sigma else ""
+    sigma = f"sigma {' '.join(map(shared.number, result.sigma))}, " if result.sigma else ""
     note = f": {result.message}" if result.message else ""
     return f"done    {result.input} -> {result.output} ({sigma}{result.seconds:.2f} s){note}"

@@ -111,7 +111,7 @@ def _print_table(estimates: list[Estimate]) -> None:
     for estimate in estimates:
         model = estimate.model
         for index, values in enumerate(zip(model.sigma, model.gain, model.offset, strict=True)):
-            cells = ["-" if value is None else f"{value:.4g}" for value in _finite(values)]
+            cells = ["-" if value is None else shared.number(value) for value in _finite(values)]
             channel = "".join(estimate.channel_names[index : index + 1]) or index + 1
             rows.append([*cells, shared.printable(channel), _name(estimate)])
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]

@@ -1,7 +1,7 @@
 """Options and wording that several commands share."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 
 import click
@@ -67,5 +67,5 @@ def printable(text: object) -> str:
     return _CONTROL.sub(lambda match: ascii(match[0])[1:-1], str(text))
 
 
-def numbers(values: Iterable[float]) -> str:
-    return " ".join(f"{value:.4g}" for value in values)
+def number(value: float) -> str:
+    return f"{value:.0f}" if 1e3 <= abs(value) < 1e9 else f"{value:.4g}"

@@ -81,9 +81,14 @@ class Denoiser:
         if settings.noise is not None:
             self._check_channels(len(settings.noise.sigma), "the noise model")
             return Assumption(tuple(settings.noise.sigma.tolist()), settings.noise)
+        if settings.preset == "paper" or not isinstance(settings.preset, str):
+            # The published method has its own estimator, which gives every block the same answer.
+            own = nlh_cy.estimate_sigma_nlh(
+                self._arranged, channel_axis=-1, workers=settings.workers
+            )
+            return Assumption(tuple(np.atleast_1d(own).tolist()))
         model = self.estimate()
-        own_estimator = settings.preset == "paper" or not isinstance(settings.preset, str)
-        return Assumption(tuple(model.sigma.tolist()), None if own_estimator else model)
+        return Assumption(tuple(model.sigma.tolist()), model)
 
     def block(
         self,
@@ -118,9 +123,11 @@ class Denoiser:
     def _stored(self, values: NDArray[Any]) -> Block:
         if self.dtype.name == self.image.pixels.dtype.name:
             return Block(to_dtype(values, self.dtype, self.image.maximum), 0)
-        lowest, highest = value_range(self.dtype)
-        outside = (values < lowest - 0.5) | (values > highest + 0.5) | np.isnan(values)
-        clipped = 0 if self.dtype.kind == "f" else int(np.count_nonzero(outside))
+        clipped = 0
+        if self.dtype.kind != "f":
+            lowest, highest = np.array(value_range(self.dtype))
+            fits = (values >= lowest - 0.5) & (values <= highest + 0.5)
+            clipped = values.size - int(np.count_nonzero(fits))
         return Block(to_dtype(values, self.dtype), clipped)
 
     def _check_channels(self, count: int, what: str) -> None:

@@ -106,6 +106,7 @@ def read(path: Path, resources: ExitStack, limit: Limit) -> Source:
         limit.check(tiff.pages.first.shape)
     if problems or not count:
         raise damaged(problems[0] if problems else "it has no pages")
+    source.page(count - 1)  # a cut through a directory can look like the end of the chain
     first = source.page(0)
     if first.description.rstrip().endswith("OME>"):
         source.ome = OmeXml(first.description, path.name)
