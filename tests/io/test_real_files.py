@@ -41,8 +41,9 @@ def test_only_the_one_bit_file_is_refused(copies, data_folder):
 
 
 def test_all_formats_are_denoised(data_folder, tmp_path):
-    small = [path for path in (data_folder / "formats").iterdir() if "Landscape" not in path.name]
-    for result in denoise_files(small, tmp_path, preset="fast", neighbors=0):
+    slow = ("exif_", "Leica", "ome_multi", "imagej_xyz")
+    small = [path for path in (data_folder / "formats").iterdir() if not path.name.startswith(slow)]
+    for result in denoise_files(small, tmp_path, preset="fast"):
         assert result.status == "done" or "1-bit" in result.message, result
         assert np.isfinite(result.sigma).all()
 

@@ -101,7 +101,8 @@ class Denoiser:
             return self._stored(self._pixels[region])
         order = self.layout.order
         part = tuple(slice(0, 1) if axis is None else region[axis] for axis in order[:-1])
-        keywords = self.settings.keywords() | {"noise": assumption.model, "progress": progress}
+        keywords = self.settings.keywords()
+        keywords.update(noise=assumption.model, progress=progress)
         if shape_of(region) == self.layout.shape:
             clean = nlh_cy.denoise_nlh(self._arranged[...], self.settings.sigma, **keywords)
         else:

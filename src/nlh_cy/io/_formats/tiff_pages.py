@@ -23,6 +23,8 @@ MOST_CLASSIC_BYTES = 2**32 * 0.6
 def check_page(page: TiffPage, limit: Limit) -> None:
     """tifffile reads missing strips as zeros, and allocates what the header asks for."""
     limit.check(page.shape)
+    if not page.size or not page.dataoffsets:
+        raise damaged("a page has no pixels")
     if page.dtype is None or not isinstance(page.bitspersample, int) or page.imagedepth > 1:
         raise FileError("its pixel type or layout is not supported; export it as a plain TIFF")
     if page.compression != COMPRESSION.NONE and page.compression not in tifffile.TIFF.DECOMPRESSORS:
