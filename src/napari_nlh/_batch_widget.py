@@ -63,7 +63,7 @@ class BatchWidget(Panel):
             visible=False,
         )
         self.problems.read_only = True
-        self.options = options = Options()
+        self.form = options = Options()
         self.more = Fold(
             "More options",
             "Settings that most folders do not need.",
@@ -88,7 +88,7 @@ class BatchWidget(Panel):
         if not source.is_dir():
             raise ValueError(f"“{source}” is not a folder. Choose the one that holds the images.")
         target = _folder(self.output, "Choose a folder for the results.")
-        keywords = self.options.settings().keywords() | {
+        keywords = self.form.settings().keywords() | {
             "axes": self.axes.value.strip().upper() or None,
             "dtype": self.dtype.value or None,
             "recursive": self.recursive.value,

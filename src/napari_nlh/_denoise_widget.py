@@ -58,7 +58,7 @@ class DenoiseWidget(Panel):
         self.preview = Preview(
             self._viewer, self.native, self._inputs, self.preview_note, self._end_preview
         )
-        self.options = Options(self.preview.refresh)
+        self.form = Options(self.preview.refresh)
         self.picker = LayerPicker(
             self._viewer, self._subscriptions, self.preview.refresh, several=True
         )
@@ -79,7 +79,7 @@ class DenoiseWidget(Panel):
             "Copy the code that gives the same result as Denoise with these settings.",
             self._copy_code,
         )
-        options = self.options
+        options = self.form
         self.more = Fold(
             "More options",
             "Settings that most images do not need.",
@@ -108,7 +108,7 @@ class DenoiseWidget(Panel):
         self.picker.follow_selection()
 
     def _inputs(self) -> tuple[list[tuple[Image, Source]], Settings]:
-        return self.picker.sources(), replace(self.options.settings(), output=self.output.value)
+        return self.picker.sources(), replace(self.form.settings(), output=self.output.value)
 
     def _on_preview_toggled(self, on: bool) -> None:
         if on:

@@ -60,7 +60,7 @@ class NoiseWidget(Panel):
             "Save this noise as a model, for other images taken with the same settings.",
             self._save,
         )
-        self.load_button = button("Load…", "Show a noise model saved earlier.", self._load)
+        self.load_button = button("Load…", "Show a noise model saved earlier.", self._load_model)
         self.use_button.enabled = self.save_button.enabled = False
         self._lay_out(
             self.picker.image_group,
@@ -125,7 +125,7 @@ class NoiseWidget(Panel):
         if self.model is not None:
             ask_and_save(self.model, self.save_button, self.status)
 
-    def _load(self) -> None:
+    def _load_model(self) -> None:
         if loaded := ask_and_load(self.load_button, self.status):
             self._keep(*loaded)
 
@@ -135,4 +135,4 @@ class NoiseWidget(Panel):
         denoise = show_denoise_widget(self._viewer)
         for layer in self.picker.layers:
             denoise.picker.choose(layer, self.picker.axes)
-        denoise.options.use_model(self.model, self._origin)
+        denoise.form.use_model(self.model, self._origin)

@@ -10,6 +10,7 @@ from magicgui.widgets import Container, ProgressBar, PushButton, Widget
 from qtpy.QtCore import QEvent, QObject, QSize, Qt
 from qtpy.QtWidgets import QFrame, QScrollArea, QWidget
 
+from ._canvas import guard_layer_removal
 from ._controls import Note, button, column, row, tip
 from ._runner import Runner, Task
 
@@ -50,6 +51,7 @@ class Panel(Container[Widget]):
         self.margins = (0, 0, 0, 0)
         # napari may hand over a proxy, whose layers are not identical to those in its events.
         self._viewer: Viewer = getattr(viewer, "__wrapped__", viewer)
+        guard_layer_removal(self._viewer)
         self._subscriptions = Subscriptions(self.native)
         self._runner = Runner(self.native, self._on_task_finished, self._show_progress)
         self.native.installEventFilter(_UndockWatcher(self.native, self._on_undocked))

@@ -59,5 +59,5 @@ def open_widget(viewer):
 def denoise(open_widget):
     """The Denoise widget, set to its fastest."""
     widget = open_widget("Denoise")
-    widget.options.quality.value = "fast"
+    widget.form.quality.value = "fast"
     return widget

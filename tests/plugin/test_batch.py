@@ -21,7 +21,7 @@ def batch(open_widget, tmp_path):
     widget = open_widget("Batch")
     widget.input.value = tmp_path / "in"
     widget.output.value = tmp_path / "out"
-    widget.options.quality.value = "fast"
+    widget.form.quality.value = "fast"
     return widget
 
 
@@ -31,7 +31,7 @@ def test_folder_is_denoised_and_failures_are_listed(batch, qtbot, tmp_path):
     tifffile.imwrite(tmp_path / "in/day 2/cells.tif", image)
     (tmp_path / "in/a&amp;b.tif").write_bytes(b"II*\0 cut short")
     batch.recursive.value = True
-    batch.options.strength.value = 0.8
+    batch.form.strength.value = 0.8
     run(batch, qtbot)
 
     result = tifffile.imread(tmp_path / "out/day 2/cells.tif")

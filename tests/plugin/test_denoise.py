@@ -123,8 +123,8 @@ def test_channel_and_stack_axes(viewer, denoise, qtbot):
     viewer.add_image(image, axis_labels=("t", "z", "c", "y", "x"))
     assert denoise.picker.summary.value == "3 × 2 slices of 40 × 32 pixels, 2 channels."
     denoise.picker.stack_axis.native.setCurrentText("Axis t (3 long)")
-    denoise.options.neighbors.value = 1
-    denoise.options.channels.value = "independent"
+    denoise.form.neighbors.value = 1
+    denoise.form.channels.value = "independent"
     run(denoise, qtbot)
 
     expected = library_result(
@@ -140,8 +140,8 @@ def test_several_selected_layers_and_one_that_fails(viewer, denoise, qtbot):
     viewer.add_image(noisy_colour()[::-1], name="c")
     viewer.add_points(name="marks")
     viewer.layers.select_all()
-    denoise.options.noise_source.value = "sigma"
-    denoise.options.sigma.value = "9, 10, 11"  # wrong for the grey layer
+    denoise.form.noise_source.value = "sigma"
+    denoise.form.sigma.value = "9, 10, 11"  # wrong for the grey layer
     run(denoise, qtbot)
 
     names = [layer.name for layer in viewer.layers]
@@ -152,13 +152,13 @@ def test_several_selected_layers_and_one_that_fails(viewer, denoise, qtbot):
 def test_known_noise_of_any_size_and_a_name_that_stays_text(viewer, denoise, qtbot):
     image = noisy_image() * np.float32(4e-5)
     viewer.add_image(image, name="<b>'\"]; raise SystemExit\n#")
-    denoise.options.noise_source.value = "sigma"
+    denoise.form.noise_source.value = "sigma"
     for text in ("", "1,5", "-1", "nan"):
-        denoise.options.sigma.value = text
+        denoise.form.sigma.value = text
         run(denoise, qtbot)
         assert "Type the noise level" in denoise.status.value
-    denoise.options.sigma.value = "0.0004"
-    denoise.options.strength.value = 0.7
+    denoise.form.sigma.value = "0.0004"
+    denoise.form.strength.value = 0.7
     run(denoise, qtbot)
     assert_array_equal(viewer.layers[-1].data, library_result(image, sigma=0.0004, strength=0.7))
     assert_copied_code_reproduces(denoise, viewer, viewer.layers[-1])
@@ -167,7 +167,7 @@ def test_known_noise_of_any_size_and_a_name_that_stays_text(viewer, denoise, qtb
 def test_the_papers_parameters(viewer, denoise, qtbot):
     image = noisy_image()
     viewer.add_image(image)
-    paper = denoise.options.paper
+    paper = denoise.form.paper
     press(denoise.more.heading)
     paper.method.value = "custom"
     assert paper.preset() == Preset()

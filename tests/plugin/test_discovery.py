@@ -68,7 +68,7 @@ def test_every_control_has_a_tooltip(open_widget, name):
 
 def test_only_strength_and_quality_are_in_view_at_first(viewer, denoise):
     viewer.add_image(np.zeros((3, 8, 8)))
-    options = denoise.options
+    options = denoise.form
     folded = [
         *(options.noise_source, options.channels, options.neighbors, options.workers),
         *(denoise.picker.stack_axis, denoise.output, options.paper.method),

@@ -104,7 +104,7 @@ def test_model_is_handed_to_the_denoiser(viewer, estimate, qtbot):
     run(estimate, qtbot)
     press(estimate.use_button)
     denoise = viewer.window.dock_widgets["Denoise (NLH Denoiser)"]
-    assert "reference" in denoise.options.reminder.value
+    assert "reference" in denoise.form.reminder.value
     image = viewer.add_image(noisy_image(seed=1)).data
     run(denoise, qtbot)
     result = viewer.layers[-1]
@@ -131,8 +131,8 @@ def test_save_and_load(viewer, estimate, denoise, qtbot, tmp_path):
     assert estimate.model == saved
 
     press(denoise.more.heading)
-    denoise.options.noise_source.value = "model"
+    denoise.form.noise_source.value = "model"
     run(denoise, qtbot)
     assert "Load a noise model" in denoise.status.value
-    press_and_choose_file(denoise.options.load_button, tmp_path / "camera.json")
-    assert denoise.options.settings().noise == saved
+    press_and_choose_file(denoise.form.load_button, tmp_path / "camera.json")
+    assert denoise.form.settings().noise == saved

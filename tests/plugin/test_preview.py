@@ -48,7 +48,7 @@ def test_preview_follows_the_view_and_matches_the_result(viewer, denoise, qtbot)
 
     look_at(viewer, layer, (1, 110, 140), zoom=30)
     viewer.dims.set_current_step(0, 2)
-    denoise.options.strength.value = 1.5
+    denoise.form.strength.value = 1.5
     pixels, region = previewed(viewer, denoise, qtbot, layer)
     assert region[0] == slice(2, 3)
     viewer.screenshot(flash=False)  # napari works out its own idea of the view when it draws
@@ -70,7 +70,7 @@ def test_stale_requests_are_never_shown(viewer, denoise, qtbot):
     shown = []
     preview.events.data.connect(lambda event: shown.append(event.value))
     for strength in (0.3, 2.5, 0.6):
-        denoise.options.strength.value = strength
+        denoise.form.strength.value = strength
         denoise.preview._update()  # without an event loop in between, each overtakes the last
     wait_for(denoise.preview, qtbot)
     [pixels] = shown
@@ -81,7 +81,7 @@ def test_a_large_view_starts_with_its_middle(viewer, denoise, qtbot):
     layer = viewer.add_image(noisy_image((260, 2100)))
     shapes = []
     viewer.layers.events.inserted.connect(note := lambda e: shapes.append(e.value.data.shape))
-    denoise.options.strength.value = 0
+    denoise.form.strength.value = 0
     pixels, _ = previewed(viewer, denoise, qtbot, layer)
     viewer.layers.events.inserted.disconnect(note)
     assert [*shapes, pixels.shape] == [(260, 512), (260, 2048)]
@@ -97,7 +97,7 @@ def test_preview_matches_the_result_of(viewer, denoise, qtbot, kind):
         viewer.dims.order = (1, 0, 2)
         viewer.reset_view()
     elif kind == "paper":
-        denoise.options.paper.method.value = "paper"
+        denoise.form.paper.method.value = "paper"
     pixels, region = previewed(viewer, denoise, qtbot, layer)
     run(denoise, qtbot)
     assert_matches(pixels, viewer.layers[-1].data[region])
