@@ -28,13 +28,13 @@ def _sigma(text: str) -> float | list[float]:
     try:
         values = [float(part) for part in text.split(",")]
     except ValueError:
-        raise ValueError(f"{text!r} is not a number, or numbers like 4,5.5,7") from None
+        raise click.BadParameter(f"{text!r} is not a number, or numbers like 4,5.5,7") from None
     return values if len(values) > 1 else values[0]
 
 
 def _neighbors(text: str | int) -> int | str:
     if text != "auto" and not str(text).isdecimal():
-        raise ValueError(f"{text!r} is neither 'auto' nor a whole number from 0 up")
+        raise click.BadParameter(f"{text!r} is neither 'auto' nor a whole number from 0 up")
     return text if text == "auto" else int(text)
 
 
