@@ -17,7 +17,11 @@ AVX2 = ["-mavx2", "-mfma"]
 X86_LEVELS = {"avx2": AVX2, "avx512": [*AVX2, "-mavx512f", "-mavx512vl", "-mavx512dq"]}
 # The kernels count on inlining and on full unrolling to keep their small arrays in registers.
 KERNEL_FLAGS = ["-ffp-contract=fast", "-DCYTHON_INLINE=inline __attribute__((always_inline))"]
-GCC_UNROLLING = ["-fpeel-loops", "--param=max-completely-peeled-insns=2000"]
+GCC_UNROLLING = [
+    "-fpeel-loops",
+    "--param=max-completely-peeled-insns=2000",
+    "--param=max-peel-branches=400",
+]
 OPENMP_PROBE = "#include <omp.h>\nint main(void) { return omp_get_max_threads() < 1; }\n"
 
 
@@ -83,11 +87,11 @@ class BuildCore(build_ext):
             kernel += GCC_UNROLLING
         for module in self.extensions:
             module.extra_compile_args += general
-            if ".tiles_" in module.name:
-                module.extra_compile_args += kernel
             if module.name.endswith(".job"):
                 module.extra_compile_args += openmp[0]
                 module.extra_link_args += openmp[1]
+            else:
+                module.extra_compile_args += kernel
         super().build_extensions()
 
 

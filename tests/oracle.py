@@ -57,6 +57,7 @@ def filter_group(rows, pilot, groups, haar_limits, cosine_limits, step):
     square = (step.patch_size, step.patch_size, -1)
     spectra = [dctn(each.reshape(square), axes=(0, 1), norm="ortho") for each in (rows, pilot)]
     kept = shrink(*spectra, cosine_limits.reshape(square), step)
+    kept[0, 0, 0] = spectra[0][0, 0, 0]
     sums = weight * idctn(kept, axes=(0, 1), norm="ortho").reshape(rows.shape)
     counts = np.full(len(rows), float(weight))
     for group in groups:

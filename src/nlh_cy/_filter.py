@@ -51,7 +51,8 @@ def _run_stages(
         size = stage.step.patch_size
         radii = np.hypot(*np.indices((size, size))).ravel() / (2 * size)
         limits = _limits(stage, amplitudes_at(radii, frequencies, spectra))
-        estimate = filter_pass(planes, estimate, stage.step, *limits, origin, runner)
+        result = filter_pass(planes, estimate, stage.step, *limits, origin, runner)
+        estimate = result + stage.keep * (estimate - result) if stage.keep else result
     return estimate
 
 
@@ -64,16 +65,11 @@ def _limits(stage: Stage, amplitudes: Doubles) -> tuple[Doubles, Doubles]:
     sigmas = sigmas ** (1 - a) * amplitudes.max(axis=1) ** a
     amplitudes = np.maximum(amplitudes, T_floor() * amplitudes.max(axis=1, keepdims=True))
     haar = stage.haar_limit * sigmas[:, None, None] * np.ones((rows, columns))
-    cosine = stage.cosine_limit * amplitudes[:, :, None] * np.ones(columns)
+    haar[:, :, 0] *= stage.first_haar
     if stage.drops_finest_band:
         haar[:, 1::2, 1:] = np.inf
-    if stage.step.wiener:
-        haar[:, :, 0] *= stage.first_haar
-        cosine[:, :, 0] *= stage.first_cosine
-    else:
-        haar[:, :, 0] *= stage.first_haar
-        cosine[:, :, 0] *= stage.first_cosine
-    haar[:, 0, 0] = cosine[:, 0, 0] = 0  # The mean of a group always stays.
+    haar[:, 0, 0] = 0  # The mean of a group always stays.
+    cosine = stage.cosine_limit * amplitudes
     return haar, cosine
 
 

@@ -13,11 +13,12 @@ FLAT_SIDE = 16  # Smaller constant squares come about by chance at a photon in t
 def flat_areas(plane: NDArray[Any]) -> Mask:
     """Mark the constant squares of a plane, and constant strips along its edges however thin."""
     reach = FLAT_SIDE - 1
-    same_across = plane[:, 1:] == plane[:, :-1]
-    if not same_across.any():
+    # Any such area shows as a constant stretch of one of these few lines.
+    probes = (plane[::FLAT_SIDE].T, plane[-1], plane[:, 0], plane[:, -1])
+    if not any(_all_of(lines[1:] == lines[:-1], reach).any() for lines in probes):
         return np.zeros(plane.shape, bool)
     # A square may hang over one edge, where the plane repeats, but not over a corner.
-    across = np.pad(same_across, ((0, 0), (reach, reach)), constant_values=True)
+    across = np.pad(plane[:, 1:] == plane[:, :-1], ((0, 0), (reach, reach)), constant_values=True)
     across = np.pad(across, ((reach, reach), (0, 0)), "edge")
     down = np.pad(plane[1:] == plane[:-1], ((reach, reach), (0, 0)), constant_values=True)
     down = np.pad(down, ((0, 0), (reach, 0)), "edge")

@@ -48,18 +48,13 @@ class Plan:
         groups = tuple(
             Group(
                 tuple(members),
-                tuple(Stabiliser(noise._curves[index]) for index in members),
+                tuple(Stabiliser(noise._curves[index], min(strength, 1) ** 2) for index in members),
                 opponent_basis(noise.sigma[members].tolist()),
                 spectra[members],
             )
             for members in ([noisy] if is_color else [[index] for index in noisy])
         )
         return cls(groups, recipe, min(strength, _STRONGEST), slab)
-
-    @property
-    def removed_share(self) -> float:
-        """About how much of the noise's variance goes."""
-        return min(self.strength**2, 1.0)
 
     @property
     def margin(self) -> int:

@@ -35,7 +35,7 @@ class Plane:
         for index in runner.each(range(len(pixels))):
             stabiliser = group.stabilisers[index]
             self._channels.append(_prepare(pixels[index], stabiliser))
-            even[index] = stabiliser.forward(self._channels[index].steps)
+            even[index] = stabiliser.forward(self._channels[index].steps, runner)
         self.components = mix(group.basis, even)
 
     def restore(self, denoised: Floats, part: tuple[slice, slice]) -> list[NDArray[np.float64]]:
@@ -44,7 +44,7 @@ class Plane:
         results = []
         for index in self._runner.each(range(len(even))):
             channel, stabiliser = self._channels[index], self._group.stabilisers[index]
-            change = stabiliser.inverse(even[index], self._plan.removed_share) - channel.steps
+            change = stabiliser.inverse(even[index], self._runner) - channel.steps
             if self._plan.recipe.keeps_means:
                 change += lost_means(change, channel.untouched)
             result = np.multiply(change[part], stabiliser.unit, dtype=np.float64)

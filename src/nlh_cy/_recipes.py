@@ -20,7 +20,7 @@ class Stage:
     haar_limit: float
     cosine_limit: float = 0.0
     first_haar: float = 1.0
-    first_cosine: float = 1.0
+    keep: float = 0.0  # the share of the last estimate that stays in this one
     drops_finest_band: bool = False  # the second of the paper's two thresholds, equation 7
 
 

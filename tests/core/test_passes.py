@@ -43,13 +43,9 @@ def planes(channels, shape=(37, 45)):
 def limits(step, channels):
     """Different for each coefficient, so that no mix-up of axes can pass."""
     rng = np.random.default_rng(1)
-    tables = [
-        rng.uniform(0.5, 2.5, (channels, rows, step.patches_per_group))
-        for rows in (step.rows_per_group, step.patch_size**2)
-    ]
-    for table in tables:
-        table[:, 0, 0] = 0
-    return tables
+    haar = rng.uniform(0.5, 2.5, (channels, step.rows_per_group, step.patches_per_group))
+    haar[:, 0, 0] = 0
+    return haar, rng.uniform(0.5, 2.5, (channels, step.patch_size**2))
 
 
 def run(noisy, estimate, step, tables, workers=1, origin=(0, 0)):

@@ -101,7 +101,7 @@ def filter_pass(
 
     Channel 0 guides the grouping. A limit is the threshold, or the Wiener filter's σ, of one
     orthonormal coefficient: `haar_limits` by channel, row and column of the group, and
-    `cosine_limits` by channel, frequency and column. `origin` is the planes' place in the image.
+    `cosine_limits` by channel and frequency. `origin` is the planes' place in the image.
     """
     channels, height, width = noisy.shape
     if estimate.shape != noisy.shape:
@@ -111,7 +111,7 @@ def filter_pass(
     # The kernel does not normalise its Haar transform across rows.
     spanned = np.array([rows, *(2 * (k & -k) for k in range(1, rows))])
     haar = np.broadcast_to(haar_limits, (channels, rows, columns)) * np.sqrt(spanned)[:, None]
-    cosine = np.broadcast_to(cosine_limits, (channels, step.patch_size**2, columns))
+    cosine = np.broadcast_to(cosine_limits, (channels, step.patch_size**2))
     if step.wiener:
         haar, cosine = haar**2 + 1e-20, cosine**2 + 1e-20  # The filter divides by these.
 
@@ -120,7 +120,7 @@ def filter_pass(
     tile_bytes = 4 * (channels + 1) * (per_tile * step.spacing + 2 * step.radius + 32) ** 2
     per_thread = min(_BATCH_COST / (step.cost(channels) * per_tile**2), _BATCH_BYTES / tile_bytes)
     batch = min(runner.threads * math.ceil(per_thread), job.size)
-    job.prepare(step, haar, cosine, cosine_basis(step.patch_size), batch)
+    job.prepare(step, haar, cosine, batch)
     totals = np.zeros((channels + 1, *noisy.shape[1:]), np.float32)
     for start in runner.each(range(0, job.size, batch)):
         stop = min(start + batch, job.size)

@@ -5,10 +5,5 @@ from .job import Job
 
 class BlockSpectra(Job):
     def __init__(
-        self,
-        tiles: NDArray[np.float32],
-        spacing: int,
-        basis: NDArray[np.float32],
-        bands: NDArray[np.intp],
-        energies: NDArray[np.float32],
+        self, tiles: NDArray[np.float32], rings: NDArray[np.intp], table: NDArray[np.float32]
     ) -> None: ...

@@ -1,51 +1,66 @@
-"""The energy of 8×8 blocks in bands of their cosine transform, for the noise estimate."""
+"""The energy of 8×8 blocks in rings of their cosine transform, for the noise estimate."""
 
+from nlh_cy._core.dct cimport transform_square
 from nlh_cy._core.job cimport Job
+from nlh_cy._core.simd cimport LANES, add_to, fill, load, transpose
 
 cdef enum:
     SIZE = 8
-
-
-cdef inline void transform_columns(
-    const float* basis, const float* source, Py_ssize_t pitch, float* target
-) noexcept nogil:
-    cdef float line[SIZE]
-    cdef int u, y, x
-    for u in range(SIZE):
-        for x in range(SIZE):
-            line[x] = 0
-        for y in range(SIZE):
-            for x in range(SIZE):
-                line[x] += basis[u * SIZE + y] * source[y * pitch + x]
-        for x in range(SIZE):
-            target[x * SIZE + u] = line[x]
+    SPACING = 4
 
 
 cdef class BlockSpectra(Job):
-    """An item is one line of blocks. `bands` numbers each coefficient; 0 is the mean's alone."""
+    """An item is one line of half-overlapping blocks."""
 
     cdef const float[:, :, ::1] tiles
-    cdef const float[:, ::1] basis
-    cdef const Py_ssize_t[::1] bands
-    cdef float[:, :, :, ::1] energies
-    cdef Py_ssize_t spacing
+    cdef const Py_ssize_t[::1] rings
+    cdef float[:, :, :, ::1] table
 
-    def __init__(self, tiles, spacing, basis, bands, energies):
-        """`energies` is zeros, by band, tile, line and column. Band 0 gets the block's mean."""
-        self.tiles, self.spacing, self.basis, self.bands = tiles, spacing, basis, bands
-        self.energies = energies
-        self.size = energies.shape[1] * energies.shape[2]
+    def __init__(self, tiles, rings, table):
+        """`table` is by ring, tile, line and column. `rings` gives that of each coefficient.
+
+        Ring 0 is the first coefficient alone, and gets the block's mean in place of an energy.
+        """
+        self.tiles, self.rings, self.table = tiles, rings, table
+        self.size = table.shape[1] * table.shape[2]
 
     cdef void work(self, Py_ssize_t item, int thread) noexcept nogil:
-        cdef Py_ssize_t tile = item // self.energies.shape[2], line = item % self.energies.shape[2]
-        cdef Py_ssize_t column, k
-        cdef float half[SIZE * SIZE]
-        cdef float block[SIZE * SIZE]
-        cdef const float* corner
-        for column in range(self.energies.shape[3]):
-            corner = &self.tiles[tile, line * self.spacing, column * self.spacing]
-            transform_columns(&self.basis[0, 0], corner, self.tiles.shape[2], half)
-            transform_columns(&self.basis[0, 0], half, SIZE, block)
-            self.energies[0, tile, line, column] = block[0] / SIZE
-            for k in range(1, SIZE * SIZE):
-                self.energies[self.bands[k], tile, line, column] += block[k] * block[k]
+        cdef Py_ssize_t tile = item // self.table.shape[2], line = item % self.table.shape[2]
+        cdef Py_ssize_t columns = self.table.shape[3], first = 0, count, lane, ring
+        cdef float blocks[SIZE * SIZE * LANES]
+        cdef float sums[SIZE * SIZE * LANES]
+        while first < columns:
+            count = min(columns - first, LANES)
+            load_blocks(
+                &self.tiles[tile, line * SPACING, first * SPACING], self.tiles.shape[2], count, blocks
+            )
+            transform_square(blocks, LANES, blocks, SIZE)
+            fill(sums, self.table.shape[0] * LANES, 0)
+            sum_rings(blocks, &self.rings[0], sums)
+            for lane in range(count):
+                self.table[0, tile, line, first + lane] = blocks[lane] / SIZE
+                for ring in range(1, self.table.shape[0]):
+                    self.table[ring, tile, line, first + lane] = sums[ring * LANES + lane]
+            first += count
+
+
+cdef inline void load_blocks(
+    const float* corner, Py_ssize_t pitch, Py_ssize_t count, float* blocks
+) noexcept nogil:
+    """One block in each lane. Lanes past `count` repeat the last block."""
+    cdef Py_ssize_t y, x, lane
+    for y in range(SIZE):
+        if count == LANES and LANES <= SIZE:
+            for x in range(SIZE // LANES):
+                transpose(blocks + (y * SIZE + x * LANES) * LANES, LANES, corner + x * LANES, SPACING)
+        else:
+            for x in range(SIZE):
+                for lane in range(LANES):
+                    blocks[(y * SIZE + x) * LANES + lane] = corner[min(lane, count - 1) * SPACING + x]
+        corner += pitch
+
+
+cdef inline void sum_rings(const float* spectra, const Py_ssize_t* rings, float* sums) noexcept nogil:
+    cdef Py_ssize_t k
+    for k in range(1, SIZE * SIZE):
+        add_to(sums + rings[k] * LANES, load(spectra + k * LANES) * load(spectra + k * LANES))

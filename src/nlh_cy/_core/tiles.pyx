@@ -197,18 +197,17 @@ cdef class Survey(Groups):
 cdef class Pass(Groups):
     """Filters each group. A tile adds into a buffer of its own, which `merge` then collects."""
 
-    cdef const float[:, :, ::1] limits, cosine_limits
-    cdef const float[:, ::1] basis
+    cdef const float[:, :, ::1] limits
+    cdef const float[:, ::1] cosine_limits
     cdef float[:, ::1] buffers
     cdef float input_mix, cosine_weight
     cdef bint wiener
 
-    def prepare(self, step, limits, cosine_limits, basis, buffers):
+    def prepare(self, step, limits, cosine_limits, buffers):
         self.input_mix, self.wiener = step.input_mix, step.wiener
         self.cosine_weight = step.cosine_weight * step.rows_per_group / step.row_step
         self.limits = padded(limits, self.shape.row_pitch)
-        self.cosine_limits = padded(cosine_limits, self.shape.row_pitch)
-        self.basis = basis
+        self.cosine_limits = np.ascontiguousarray(cosine_limits, np.float32)
         # The channels' sums, the counts, and the zeros that summing the counts runs into.
         overhang = step.patch_size * self.shape.tile_pitch
         self.buffers = aligned_zeros((buffers, (self.channels + 1) * self.plane + overhang))
@@ -239,8 +238,8 @@ cdef class Pass(Groups):
         cdef const float* limits = &self.limits[c, 0, 0]
         if self.cosine_weight:
             filter_cosine(
-                &shape, noisy, pilot, &self.basis[0, 0], &self.cosine_limits[c, 0, 0],
-                self.cosine_weight, scratch.spare, scratch.sums,
+                &shape, noisy, pilot, &self.cosine_limits[c, 0], self.cosine_weight, scratch.spare,
+                scratch.sums,
             )
             lap(scratch, Timer.COSINE)
         else:

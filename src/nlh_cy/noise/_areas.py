@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from .._core.passes import Floats, cosine_basis
+from .._core.passes import Floats
 from .._core.spectra import BlockSpectra
 from .._threads import Runner
 
@@ -53,7 +53,7 @@ def block_table(tiles: Floats, runner: Runner) -> Floats:
     counts = [max((side - BLOCK) // SPACING + 1, 0) for side in tiles.shape[1:]]
     table = np.zeros((len(RING_SIZES) + 1, len(tiles), *counts), np.float32)
     tiles = np.ascontiguousarray(tiles, np.float32)
-    job = BlockSpectra(tiles, SPACING, cosine_basis(BLOCK), _RINGS, table)
+    job = BlockSpectra(tiles, _RINGS, table)
     runner.run(job, 0, job.size)
     table[1:] /= RING_SIZES[:, None, None, None]
     return table

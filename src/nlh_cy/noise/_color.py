@@ -13,15 +13,17 @@ _WIDEST_NOISE_RATIO = 4  # Beyond it the cleaner channels would inherit the othe
 
 
 def looks_like_color(tiles: Floats, sigmas: Sequence[float]) -> bool:
-    """Three channels with like noise, which share their detail or their grain."""
-    if len(tiles) != 3 or max(sigmas) > _WIDEST_NOISE_RATIO * min(sigmas):
+    """Three channels that share their grain, or their detail and about their σ."""
+    if len(tiles) != 3:
         return False
     height, width = (side // BLOCK * BLOCK for side in tiles.shape[2:])
     strips = np.sum([tiles[:, :, line:height:BLOCK, :width] for line in range(BLOCK)], axis=0)
     cells = np.sum([strips[..., column::BLOCK] for column in range(BLOCK)], axis=0)
     detail = np.hstack([np.diff(cells, axis=axis).reshape(3, -1) for axis in (2, 3)])
     grain = np.sign(np.diff(tiles[:, :, ::BLOCK])).reshape(3, -1)
-    return _correlation(detail) > _SHARED_DETAIL or _correlation(grain) > _SHARED_GRAIN
+    return _correlation(grain) > _SHARED_GRAIN or (
+        _correlation(detail) > _SHARED_DETAIL and max(sigmas) <= _WIDEST_NOISE_RATIO * min(sigmas)
+    )
 
 
 def _correlation(values: Floats) -> float:

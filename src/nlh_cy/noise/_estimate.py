@@ -110,10 +110,10 @@ def _estimate_group(
         curves = [_white_curve(floor) for floor in floors.values()]
         if len(curves) == 1:
             return curves, np.ones((1, len(FREQUENCIES)))
-        return curves, white_spectra(_components(sample, list(floors), curves), runner)
+        return curves, white_spectra(_components(sample, list(floors), curves, runner), runner)
 
     curves = [fit_curve(f, MEASURED_RINGS, f.doubts, False) for f in floors.values()]
-    spectra = correlated_spectra(_components(sample, list(floors), curves), runner)
+    spectra = correlated_spectra(_components(sample, list(floors), curves, runner), runner)
     # The curves know only the measured rings; the spectrum tells how much noise lies in the rest.
     total = np.sqrt(np.mean((spectra**2 * SHARES).sum(axis=1)))
     measured = np.sqrt(np.mean(ring_mean(spectra.T[COARSE_LEVELS:] ** 2, MEASURED_RINGS)))
@@ -135,11 +135,11 @@ def _white_curve(floor: Floor) -> Curve:
     )
 
 
-def _components(sample: Sample, group: list[int], curves: list[Curve]) -> Floats:
+def _components(sample: Sample, group: list[int], curves: list[Curve], runner: Runner) -> Floats:
     """The sample as the filter will see it: stabilised, and in luma and chroma."""
     even, sigmas = [], []
     for index, curve in zip(group, curves, strict=True):
         stabiliser = Stabiliser(curve)
-        even.append(stabiliser.forward(stabiliser.steps(sample.tiles[index])))
+        even.append(stabiliser.forward(stabiliser.steps(sample.tiles[index]), runner))
         sigmas.append(curve.overall * sample.units[index])
     return mix(opponent_basis(sigmas), np.array(even))

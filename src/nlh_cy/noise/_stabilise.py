@@ -6,6 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._core.passes import Floats
+from .._core.table import KNOTS, Lookup
+from .._threads import Runner
 from ._curve import Curve, Doubles
 
 LARGEST_VALUE = 1e7  # In σ. Beyond it float32 cannot hold the noise, so there is none to remove.
@@ -16,13 +18,17 @@ _LEAST_VARIANCE = 0.3  # of the least measured, where a line is followed below t
 class Stabiliser:
     """Maps one channel to values whose noise has a σ of 1, and corrections back."""
 
-    def __init__(self, curve: Curve) -> None:
+    def __init__(self, curve: Curve, removed: float = 1.0) -> None:
+        """The inverse corrects its bias as far as the noise's variance is `removed`, 0 to 1."""
         self.unit = curve.overall
         self._level = curve.intensities[0]
         self._is_even = curve.kind == "constant"
         if not self._is_even:
-            self._steps = _knots((curve.intensities[-1] - self._level) / self.unit)
-            self._values, self._expected = _tables(curve, self._steps)
+            steps = _knots((curve.intensities[-1] - self._level) / self.unit)
+            values, expected = _tables(curve, steps)
+            denoised = values + removed * (expected - values)
+            self._forward = np.interp(KNOTS, steps, values).astype(np.float32)
+            self._inverse = np.interp(KNOTS, denoised, steps).astype(np.float32)
 
     def steps(self, plane: NDArray[Any]) -> Floats:
         """Intensities in units of the overall σ; NaN where they are missing or out of range."""
@@ -36,20 +42,19 @@ class Stabiliser:
             result[~(abs(result) < LARGEST_VALUE)] = np.nan
         return result
 
-    def forward(self, steps: Floats) -> Floats:
-        if self._is_even:
-            return steps
-        return np.asarray(np.interp(steps, self._steps, self._values), np.float32)
+    def forward(self, steps: Floats, runner: Runner) -> Floats:
+        return steps if self._is_even else _look_up(self._forward, steps, runner)
 
-    def inverse(self, denoised: Floats, removed: float) -> Floats:
-        """The steps whose noisy transforms average to `denoised`.
+    def inverse(self, denoised: Floats, runner: Runner) -> Floats:
+        """The steps whose noisy transforms average to `denoised`."""
+        return denoised if self._is_even else _look_up(self._inverse, denoised, runner)
 
-        That differs from undoing `forward` only as far as the noise has been `removed`, 0 to 1.
-        """
-        if self._is_even:
-            return denoised
-        table = self._values + removed * (self._expected - self._values)
-        return np.asarray(np.interp(denoised, table, self._steps), np.float32)
+
+def _look_up(table: Floats, values: Floats, runner: Runner) -> Floats:
+    result = np.empty(values.shape, np.float32)
+    job = Lookup(table, values.ravel(), result.reshape(-1))
+    runner.run(job, 0, job.size)
+    return result
 
 
 def _typical_value(plane: NDArray[Any]) -> float:
