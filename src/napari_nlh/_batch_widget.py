@@ -7,6 +7,7 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from magicgui.types import FileDialogMode
 from magicgui.widgets import FileEdit, LineEdit, TextEdit
 
 import nlh_cy
@@ -132,9 +133,9 @@ class BatchWidget(Panel):
 
 
 def _folder_box(label: str, tooltip: str) -> FileEdit:
-    box = FileEdit(mode="d", label=label, tooltip=tip(tooltip))
+    box = FileEdit(mode=FileDialogMode.EXISTING_DIRECTORY, label=label)
     box.choose_btn.text = "Choose…"
-    box.line_edit.tooltip = box.choose_btn.tooltip = box.tooltip
+    box.tooltip = box.line_edit.tooltip = box.choose_btn.tooltip = tip(tooltip)
     return box
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from math import prod
 from typing import Any
 
@@ -12,8 +13,9 @@ from numpy.typing import NDArray
 
 from nlh_cy import NoiseModel, denoise_nlh, denoise_region, estimate_noise
 
+from ._lazy import Region, lazy_array
 from ._settings import Settings
-from ._source import Region, Source
+from ._source import Source
 
 Progress = Callable[[float], None]
 
@@ -60,72 +62,83 @@ def with_noise(source: Source, data: Any, settings: Settings) -> Settings:
 
 
 def denoise_part(
-    source: Source, region: Region, settings: Settings, progress: Progress
+    source: Source, data: Any, settings: Settings, progress: Progress | None, region: Region
 ) -> NDArray[Any]:
-    """A region of the full-resolution result."""
-    data = source.levels[0]
-    arranged = list(region)
+    """A region of the result for one level of a source."""
+    if source.has_alpha:  # the denoiser is not shown the alpha, so channels are chosen last
+        last = len(data.shape) - 1
+        region, channels = region[:last], region[last:]
+    wanted = list(region)
     if source.swap:
         first, second = source.swap
-        arranged[first], arranged[second] = region[second], region[first]
+        wanted[first], wanted[second] = region[second], region[first]
     denoised = denoise_region(
-        source.arranged(data), tuple(arranged), progress=progress, **_keywords(source, settings)
+        source.arranged(data), tuple(wanted), progress=progress, **_keywords(source, settings)
     )
-    pixels = np.asarray(data[region]) if source.has_alpha else None
-    return np.asarray(_like_input(source, denoised, pixels, settings))
+    if source.has_alpha:
+        return _like_input(source, denoised, np.asarray(data[region]), settings)[(..., *channels)]
+    return _like_input(source, denoised, None, settings)
 
 
 def denoise_source(
     source: Source, settings: Settings, keep_removed: bool, progress: Progress
 ) -> Outcome:
-    """The whole result: computed now if the source is in memory and it fits, else lazy."""
-    resolved = with_noise(source, source.levels[0], settings)
-    progress(0.0)
-    if source.multiscale:
-        inputs, levels = _denoise_pyramid(source, resolved, progress)
-    else:
-        data = source.levels[0]
-        inputs = [data if _fits_in_memory(data) else source.tiled(data)]
-        levels = [_denoise_level(source, inputs[0], resolved, progress)]
-    if not keep_removed:
-        return Outcome(source, settings, resolved.noise, levels, [], 0.0)
-    removed = [_difference(source, *pair) for pair in zip(inputs, levels, strict=True)]
-    return Outcome(source, settings, resolved.noise, levels, removed, _sigma(source, resolved))
+    """The whole result: computed now if the source is in memory and it fits, else lazy.
 
-
-def _denoise_pyramid(
-    source: Source, settings: Settings, progress: Progress
-) -> tuple[list[Any], list[Any]]:
-    """Each level from the same level of the input, with the noise that it has itself.
-
-    Shrinking the full-resolution result instead would make the first overview of a slide wait
-    for all of it to be denoised.
+    Each level of a pyramid comes from the same level of the input, with the noise that it has
+    itself. Shrinking the full-resolution result instead would make the first overview of a slide
+    wait for all of it to be denoised.
     """
-    inputs = [source.tiled(data) for data in source.levels]
-    if len(source.shape) - source.rgb == 2:
-        # napari loads the last level of a 2-D pyramid on the GUI thread, whatever its settings.
-        inputs[-1] = np.asarray(source.levels[-1])
-    levels = [_denoise_level(source, inputs[0], settings, progress)]
+    resolved = with_noise(source, source.levels[0], settings)
     blind = replace(settings, sigma=None, noise=None)
-    for original, data in zip(source.levels[1:], inputs[1:], strict=True):
+    levels, removed = [], []
+    for index, data in enumerate(source.levels):
         progress(0.0)
-        levels.append(_denoise_level(source, data, with_noise(source, original, blind), progress))
-    return inputs, levels
+        own = with_noise(source, data, blind) if index else resolved
+        if _is_computed_now(source, index):
+            data = np.asarray(data)
+            levels.append(_denoise_now(source, data, own, progress))
+        else:
+            levels.append(_denoise_lazily(source, data, own))
+        if keep_removed:
+            original = source.tiled(data) if isinstance(levels[-1], da.Array) else data
+            removed.append(_difference(source, original, levels[-1]))
+    sigma = _sigma(source, resolved) if keep_removed else 0.0
+    return Outcome(source, settings, resolved.noise, levels, removed, sigma)
 
 
-def _denoise_level(source: Source, data: Any, settings: Settings, progress: Progress) -> Any:
+def _is_computed_now(source: Source, level: int) -> bool:
+    if source.multiscale:
+        # napari loads the last level of a 2-D pyramid on the GUI thread, whatever its settings.
+        return level == len(source.levels) - 1 and len(source.shape) - source.rgb == 2
+    needed = prod(source.shape) * _PEAK_BYTES_PER_VALUE
+    return isinstance(source.levels[0], np.ndarray) and needed < psutil.virtual_memory().available
+
+
+def _denoise_now(source: Source, data: Any, settings: Settings, progress: Progress) -> NDArray[Any]:
     denoised = denoise_nlh(source.arranged(data), progress=progress, **_keywords(source, settings))
     return _like_input(source, denoised, data, settings)
+
+
+def _denoise_lazily(source: Source, data: Any, settings: Settings) -> Any:
+    """Made for looking at: a tile of one slice at a time, on all cores.
+
+    The dask array of `denoise_nlh` is made for computing all of it. It takes several slices
+    together on one core, which makes the first of them many times slower to show.
+    """
+    read = partial(denoise_part, source, data, settings, None)
+    read((slice(0, 0),) * len(data.shape))  # unsuitable settings fail here, not while napari draws
+    return lazy_array(read, tuple(data.shape), output_dtype(source, settings), source.tile)
 
 
 def _keywords(source: Source, settings: Settings) -> dict[str, Any]:
     return {**settings.keywords(), "channel_axis": source.channel_axis, "preserve_range": True}
 
 
-def _like_input(source: Source, denoised: Any, original: Any, settings: Settings) -> Any:
+def _like_input(source: Source, denoised: Any, original: Any, settings: Settings) -> NDArray[Any]:
     """Back to the layer's axes, in the output type, with the original's alpha."""
     dtype = output_dtype(source, settings)
-    result = source.swapped(denoised)
+    result: NDArray[Any] = source.swapped(denoised)
     if dtype.kind != "f":
         result = np.rint(result)
         result = result.clip(np.iinfo(dtype).min, np.iinfo(dtype).max)
@@ -146,8 +159,3 @@ def _sigma(source: Source, settings: Settings) -> float:
     if settings.sigma is not None:
         return float(np.max(settings.sigma))
     return float((settings.noise or measure(source, source.levels[0], settings)).sigma.max())
-
-
-def _fits_in_memory(data: Any) -> bool:
-    needed = prod(data.shape) * _PEAK_BYTES_PER_VALUE
-    return isinstance(data, np.ndarray) and needed < psutil.virtual_memory().available

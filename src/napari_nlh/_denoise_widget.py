@@ -200,7 +200,7 @@ def show_denoise_widget(viewer: Viewer) -> DenoiseWidget:
     widget = next((each for each in docked if isinstance(each, DenoiseWidget)), None)
     if widget is None:
         widget = DenoiseWidget(viewer)
-        viewer.window.add_dock_widget(widget, name=_DOCK_NAME, tabify=True)
+        viewer.window.add_dock_widget(widget, name=_DOCK_NAME)
     dock = widget.native.parent()
     dock.show()
     dock.raise_()

@@ -6,21 +6,27 @@ import math
 from typing import TYPE_CHECKING, Any
 
 import matplotlib
-from magicgui.widgets import Container, Label, Widget
+from magicgui.widgets import Label
 from matplotlib.backends.backend_qtagg import FigureCanvasQTAgg
 from matplotlib.figure import Figure
+from matplotlib.rcsetup import cycler
 from napari.utils.theme import get_theme
 from qtpy.QtCore import Qt
 
-from ._controls import Note, tip
+from ._controls import Note, column, tip
 
 if TYPE_CHECKING:
     from nlh_cy import NoiseModel
 
-_PLOT_HEIGHT = 380
+_PLOT_HEIGHT = 340
+_CELL = 'align="right" style="padding-right: 14px"'
+# From Okabe and Ito's colours for colour-blind readers, those that show on dark and on light.
+_LINE_COLOURS = ("#d55e00", "#009e73", "#3d9be0", "#cc79a7", "#e69f00")
 
 
-class NoiseReport(Container[Widget]):
+class NoiseReport:
+    """Two widgets, `text` and `plot`, that are out of view until there is a model."""
+
     def __init__(self) -> None:
         self.sentence = Note()
         self.table = Label(
@@ -32,10 +38,8 @@ class NoiseReport(Container[Widget]):
         )
         self.table.native.setTextFormat(Qt.TextFormat.RichText)
         self.table.native.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
-        super().__init__(widgets=[self.sentence, self.table], labels=False)
-        self.margins = (0, 0, 0, 0)
         self.figure = Figure()
-        self._canvas = FigureCanvasQTAgg(self.figure)
+        self._canvas: Any = FigureCanvasQTAgg(self.figure)  # type: ignore[no-untyped-call]
         self._canvas.setFixedHeight(_PLOT_HEIGHT)
         self._canvas.setToolTip(
             tip(
@@ -43,13 +47,14 @@ class NoiseReport(Container[Widget]):
                 "in fine and in coarse detail."
             )
         )
-        self.native.layout().addWidget(self._canvas)
-        self.visible = False
+        self.text, self.plot = column(self.sentence, self.table), column()
+        self.plot.native.layout().addWidget(self._canvas)
+        self.text.visible = self.plot.visible = False
 
     def present(self, model: NoiseModel, theme_name: str) -> None:
         self.sentence.say(model.describe())
         self.table.value = _table(model)
-        self.visible = True
+        self.text.visible = self.plot.visible = True
         with matplotlib.rc_context(_style(theme_name)):
             self.figure.clear()
             self.figure.set_facecolor(matplotlib.rcParams["figure.facecolor"])
@@ -70,8 +75,8 @@ def _table(model: NoiseModel) -> str:
     lines = []
     for index, cells in enumerate(rows):
         tag = "td" if index else "th"
-        lines.append("".join(f'<{tag} align="right">{cell}</{tag}>' for cell in cells))
-    return f'<table width="100%"><tr>{"</tr><tr>".join(lines)}</tr></table>'
+        lines.append("".join(f"<{tag} {_CELL}>{cell}</{tag}>" for cell in cells))
+    return f'<table cellspacing="0"><tr>{"</tr><tr>".join(lines)}</tr></table>'
 
 
 def _number(value: float) -> str:
@@ -85,4 +90,5 @@ def _style(theme_name: str) -> dict[Any, Any]:
     background, text = theme.background.as_hex(), theme.text.as_hex()
     backgrounds = ("figure.facecolor", "axes.facecolor", "legend.facecolor")
     inks = ("text.color", "axes.labelcolor", "axes.edgecolor", "xtick.color", "ytick.color")
-    return {**dict.fromkeys(backgrounds, background), **dict.fromkeys(inks, text), "font.size": 8}
+    lines = {"axes.prop_cycle": cycler(color=_LINE_COLOURS), "font.size": 8}
+    return {**dict.fromkeys(backgrounds, background), **dict.fromkeys(inks, text), **lines}

@@ -68,8 +68,9 @@ class NoiseWidget(Panel):
             self.picker.channel_group,
             self._channels_field,
             self._run_controls,
+            self.report.text,
             row(self.use_button, self.save_button, self.load_button),
-            self.report,
+            self.report.plot,
         )
         self._subscriptions.add(self._present, self._viewer.events.theme)
         self.picker.follow_selection()

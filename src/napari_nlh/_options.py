@@ -5,6 +5,7 @@ import os
 from collections.abc import Callable
 
 from magicgui.widgets import ComboBox, FloatSlider, LineEdit
+from qtpy.QtWidgets import QAbstractSpinBox
 
 from nlh_cy import NoiseModel
 
@@ -12,6 +13,8 @@ from ._controls import Note, button, column, combo_box, field, tip
 from ._model_files import ask_and_load
 from ._paper_options import PaperOptions
 from ._settings import Settings
+
+_NARROW_READOUT = "min-width: 36px; max-width: 36px; padding: 0; background: transparent;"
 
 
 def channels_box() -> ComboBox:
@@ -42,6 +45,8 @@ class Options:
                 "some grain, or higher for a smoother image. 0 changes nothing."
             ),
         )
+        self.strength.native.setToolTip(self.strength.tooltip)  # for its number too
+        self.strength.native.findChild(QAbstractSpinBox).setStyleSheet(_NARROW_READOUT)
         self.quality = combo_box(
             "Quality",
             "Balanced suits most images. Fast is for large data. Best recovers a little more "

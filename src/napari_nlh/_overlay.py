@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from napari import Viewer
     from napari.layers import Image
 
-    from ._source import Region
+    from ._lazy import Region
 
 
 class Overlay:

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import napari
 from magicgui.widgets import Container, ProgressBar, PushButton, Widget
-from qtpy.QtCore import QEvent, QObject, QSize, Qt
-from qtpy.QtWidgets import QFrame, QScrollArea, QWidget
+from qtpy.QtCore import QEvent, QObject, QSize, Qt, QTimer
+from qtpy.QtWidgets import QDockWidget, QFrame, QMainWindow, QScrollArea, QWidget
 
 from ._canvas import guard_layer_removal
 from ._controls import Note, button, column, row, tip
@@ -54,7 +54,7 @@ class Panel(Container[Widget]):
         guard_layer_removal(self._viewer)
         self._subscriptions = Subscriptions(self.native)
         self._runner = Runner(self.native, self._on_task_finished, self._show_progress)
-        self.native.installEventFilter(_UndockWatcher(self.native, self._on_undocked))
+        self.native.installEventFilter(_DockWatcher(self.native, self._on_undocked))
 
         self.run_button: PushButton = button(action, tooltip, self._on_run_clicked)
         self.run_button.native.setStyleSheet("QPushButton { font-weight: bold; padding: 7px; }")
@@ -133,14 +133,34 @@ class _ScrollArea(QScrollArea):
         return QSize(_WIDTH, self._content.sizeHint().height())
 
 
-class _UndockWatcher(QObject):
+class _DockWatcher(QObject):
     """Closing a dock does not close or destroy the widget in it: it only takes its parent away."""
 
     def __init__(self, widget: QWidget, on_undocked: Callable[[], object]) -> None:
         super().__init__(widget)
-        self._on_undocked = on_undocked
+        self._widget, self._on_undocked = widget, on_undocked
+        self._once_placed = QTimer(self)
+        self._once_placed.setSingleShot(True)
+        self._once_placed.timeout.connect(self._join_other_panels)
 
     def eventFilter(self, watched: QObject | None, event: QEvent | None) -> bool:
-        if watched and event and event.type() == QEvent.Type.ParentChange and not watched.parent():
-            self._on_undocked()
+        if watched and event and event.type() == QEvent.Type.ParentChange:
+            if watched.parent():
+                self._once_placed.start(0)
+            else:
+                self._on_undocked()
         return False
+
+    def _join_other_panels(self) -> None:
+        """As a tab: napari would stack the docks, and leave each a few lines."""
+        dock, window = self._widget.parent(), self._widget.window()
+        if not (isinstance(dock, QDockWidget) and isinstance(window, QMainWindow)):
+            return
+        for other in window.findChildren(QDockWidget):
+            is_panel = other is not dock and other.findChild(_DockWatcher) is not None
+            is_beside = window.dockWidgetArea(other) == window.dockWidgetArea(dock)
+            if is_panel and is_beside and other.isVisible() and not other.isFloating():
+                window.tabifyDockWidget(other, dock)
+                dock.show()
+                dock.raise_()
+                return

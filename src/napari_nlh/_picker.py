@@ -162,7 +162,9 @@ class LayerPicker:
         return [layer for layer in layers if isinstance(layer, Image) and not is_preview(layer)]
 
     def _image_choices(self, _: object) -> Choices:
-        choices: list[tuple[str, Any]] = [(layer.name, layer) for layer in self._images()[::-1]]
+        """From top to bottom, but results last: the first entry is the default."""
+        images = sorted(self._images(), key=lambda layer: not is_result(layer))[::-1]
+        choices: list[tuple[str, Any]] = [(layer.name, layer) for layer in images]
         if count := len(self._group):
             choices.append((f"{count} selected layer{'s' * (count > 1)}", _SELECTED))
         return choices

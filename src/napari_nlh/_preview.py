@@ -25,8 +25,9 @@ if TYPE_CHECKING:
     from nlh_cy import NoiseModel
 
     from ._controls import Note
+    from ._lazy import Region
     from ._settings import Settings
-    from ._source import Region, Source
+    from ._source import Source
 
 Inputs = Callable[[], tuple[list[tuple["Image", "Source"]], "Settings"]]
 
@@ -101,12 +102,13 @@ class Preview:
 
     def _on_layer_event(self, event: Any) -> None:
         """The layer list passes on its layers' events too."""
+        origin = event.sources[0]  # `source` would be the list
         if event.type == "removed":
             self.refresh()
-        elif event.type in LOOK and event.source in self._overlays:
-            self._overlays[event.source].copy_look()
+        elif event.type in LOOK and origin in self._overlays:
+            self._overlays[origin].copy_look()
         elif event.type in (*GEOMETRY, "affine", "data") and any(
-            event.source is request.layer for request in self._wanted
+            origin is request.layer for request in self._wanted
         ):
             self._models = {}
             self._want([])
@@ -159,15 +161,17 @@ class Preview:
         self, requests: list[_Request], models: dict[object, NoiseModel], task: Task
     ) -> None:
         """On the working thread."""
-        for side in (_QUICK_SIDE, _LARGEST_SIDE):
-            for request in requests:
-                is_small = prod(p.stop - p.start for p in request.region) <= 2 * _QUICK_SIDE**2
-                if side == _QUICK_SIDE and is_small:
-                    continue
-                task.progress(0.0)
-                region = middle(request.region, side)
-                pixels = _denoise(request, region, models, task)
-                task.send(self._show, requests, request.layer, region, pixels)
+        drafts = [draft for request in requests if (draft := _draft(request))]
+        finals = [replace(each, region=middle(each.region, _LARGEST_SIDE)) for each in requests]
+        for step in (*drafts, *finals):
+            task.progress(0.0)
+            task.send(self._show, requests, step.layer, step.region, _denoise(step, models, task))
+            if drafts and step is drafts[-1]:
+                task.send(self._say_draft, requests)
+
+    def _say_draft(self, requests: list[_Request]) -> None:
+        if requests is self._wanted:
+            self._note.say("This is a quick draft. Finishing the preview…")
 
     def _show(
         self, requests: list[_Request], layer: Image, region: Region, pixels: NDArray[Any]
@@ -186,12 +190,20 @@ class Preview:
         elif any(middle(each.region, _LARGEST_SIDE) != each.region for each in self._wanted):
             self._note.say("The preview covers the middle of the view. Zoom in to fill it.")
         elif self._wanted:
-            self._note.say("Previewing the part in view. Press Denoise for the whole image.")
+            self._note.say("Previewing what is in view. Denoise does the rest.")
 
 
-def _denoise(
-    request: _Request, region: Region, models: dict[object, NoiseModel], task: Task
-) -> NDArray[Any]:
+def _draft(request: _Request) -> _Request | None:
+    """Something to show first if the request is slow: the view's middle, without other slices."""
+    draft = request
+    if prod(part.stop - part.start for part in request.region) > 2 * _QUICK_SIDE**2:
+        draft = replace(draft, region=middle(request.region, _QUICK_SIDE))
+    if request.source.stack_axis is not None and request.settings.uses_neighbors:
+        draft = replace(draft, settings=replace(request.settings, neighbors=0))
+    return None if draft is request else draft
+
+
+def _denoise(request: _Request, models: dict[object, NoiseModel], task: Task) -> NDArray[Any]:
     """With the noise of the whole layer, as in the final result, measured only once."""
     source, settings = request.source, request.settings
     if settings.needs_estimate:
@@ -199,4 +211,4 @@ def _denoise(
         if key not in models:
             models[key] = measure(source, source.levels[0], settings)
         settings = replace(settings, noise=models[key])
-    return denoise_part(source, region, settings, task.progress)
+    return denoise_part(source, source.levels[0], settings, task.progress, request.region)

@@ -20,10 +20,17 @@ class Settings:
     output: Literal["auto", "same", "float"] = "auto"
 
     @property
+    def is_published_method(self) -> bool:
+        return self.preset == "paper" or isinstance(self.preset, Preset)
+
+    @property
     def needs_estimate(self) -> bool:
         """Whether `estimate_noise` supplies the noise. The paper's method has its own estimator."""
-        is_paper = self.preset == "paper" or isinstance(self.preset, Preset)
-        return self.sigma is None and self.noise is None and not is_paper
+        return self.sigma is None and self.noise is None and not self.is_published_method
+
+    @property
+    def uses_neighbors(self) -> bool:
+        return not self.is_published_method if self.neighbors == "auto" else bool(self.neighbors)
 
     def keywords(self) -> dict[str, Any]:
         """The keywords that `denoise_nlh`, `denoise_region` and `denoise_files` share."""

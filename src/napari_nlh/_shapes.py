@@ -15,7 +15,8 @@ if TYPE_CHECKING:
     from napari import Viewer
     from napari.layers import Image, Shapes
 
-    from ._source import Region, Source
+    from ._lazy import Region
+    from ._source import Source
 
 _SMALLEST_SIDE = 24
 _LARGEST_SIDE = 2048  # of a larger shape the middle is plenty

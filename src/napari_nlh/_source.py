@@ -8,14 +8,13 @@ from typing import TYPE_CHECKING, Any, Literal
 import dask.array as da
 import numpy as np
 
+from ._lazy import lazy_array, tile_shape
+
 if TYPE_CHECKING:
     from napari.layers import Image
 
-Region = tuple[slice, ...]
-
 _CHANNEL_LABELS = {"c", "ch", "channel", "channels"}
 _MOST_CHANNELS = 5  # an unlabelled axis up to this long may well hold channels
-_TILE = 1024  # side of the pieces in which a lazy result is computed
 
 
 @dataclass(frozen=True)
@@ -96,17 +95,16 @@ class Source:
         """From the layer's order of axes to the denoiser's, or back."""
         return np.swapaxes(data, *self.swap) if self.swap else data
 
+    @property
+    def tile(self) -> tuple[int, ...]:
+        return tile_shape(len(self.shape), self.channel_axis)
+
     def tiled(self, data: Any) -> Any:
-        """A level as a dask array of single slices, so that showing one slice computes no more."""
-        chunks = [1] * len(self.shape)
-        for axis in self.spatial_axes[-2:]:
-            chunks[axis] = _TILE
-        if self.channel_axis is not None:
-            chunks[self.channel_axis] = -1
+        """One of the levels as a dask array of tiles."""
         if isinstance(data, da.Array):
-            return data.rechunk(tuple(chunks))
-        meta = np.empty((0,) * len(chunks), data.dtype)
-        return da.from_array(_Uncopied(data), tuple(chunks), name=False, fancy=False, meta=meta)
+            return data.rechunk(self.tile)
+        # Given the array itself, dask would copy a memory map into memory.
+        return lazy_array(data.__getitem__, tuple(data.shape), data.dtype, self.tile)
 
     def describe(self) -> str:
         """How the layer is read, so that a wrong reading is seen before any work is done."""
@@ -121,19 +119,10 @@ class Source:
             kind = "colour" if self.rgb and count == 3 else f"{count} channel{'s' * (count > 1)}"
             return f"{text}, {kind}."
         if short := [size for size in self.shape if 1 < size <= _MOST_CHANNELS]:
-            return f"{text}. If the axis of {short[-1]} holds channels, set “Channel axis”."
+            return (
+                f"{text}. If the axis of {short[-1]} holds channels, say so under “Channel axis”."
+            )
         return f"{text}."
-
-
-class _Uncopied:
-    """Hides an array's `copy`, with which `dask.array.from_array` would load a whole memmap."""
-
-    def __init__(self, data: Any) -> None:
-        self._data = data
-        self.shape, self.dtype, self.ndim = tuple(data.shape), data.dtype, len(data.shape)
-
-    def __getitem__(self, region: Region) -> Any:
-        return np.asarray(self._data[region])
 
 
 def _unwrap(data: Any) -> Any:

@@ -1,4 +1,4 @@
-"""One real viewer per test module, and the ways in which a user drives it."""
+"""One real viewer for all the tests, and the ways in which a user drives it."""
 
 import gc
 
@@ -7,7 +7,7 @@ from plugin.driving import LONG_WAIT, close_docks, menu_action
 from qtpy.QtCore import QEvent, Qt
 
 
-@pytest.fixture(scope="session")
+@pytest.fixture(scope="package")
 def new_viewer(qapp):
     """Makes viewers that neither read nor write the preferences of whoever runs the tests."""
     import napari
@@ -20,37 +20,41 @@ def new_viewer(qapp):
         yield napari.Viewer
 
 
-@pytest.fixture(scope="module")
-def module_viewer(new_viewer, qapp):
+@pytest.fixture(scope="package")
+def shared_viewer(new_viewer, qapp):
     viewer = new_viewer()
-    viewer.window.resize(1100, 750)
+    viewer.window.resize(1000, 640)
     yield viewer
     viewer.close()
     qapp.sendPostedEvents(None, QEvent.Type.DeferredDelete)
+    gc.unfreeze()
     gc.collect()  # on this thread, before another test's thread comes across the Qt objects
 
 
 @pytest.fixture
-def viewer(module_viewer, qtbot):
+def viewer(shared_viewer, qtbot):
     """An empty viewer. The test fails if napari had to show an error or a warning."""
     from napari.utils.notifications import notification_manager
 
+    gc.freeze()  # napari collects garbage whenever a layer is removed; this spares it the old heap
     notification_manager.records.clear()
-    yield module_viewer
-    close_docks(module_viewer, qtbot)
-    qtbot.waitUntil(lambda: all(layer.loaded for layer in module_viewer.layers), timeout=LONG_WAIT)
-    module_viewer.layers.clear()
-    module_viewer.dims.ndisplay = 2
-    module_viewer.theme = "dark"
+    yield shared_viewer
+    close_docks(shared_viewer, qtbot)
+    qtbot.waitUntil(lambda: all(layer.loaded for layer in shared_viewer.layers), timeout=LONG_WAIT)
+    shared_viewer.layers.clear()
+    shared_viewer.dims.ndisplay = 2
+    shared_viewer.theme = "dark"
     assert [str(record) for record in notification_manager.records] == []
 
 
 @pytest.fixture
-def open_widget(viewer):
+def open_widget(viewer, qtbot):
     def open_from_plugins_menu(name):
         title = f"{name} (NLH Denoiser)"
         menu_action(viewer.window.plugins_menu, "NLH Denoiser", title).trigger()
-        return viewer.window.dock_widgets[title]
+        widget = viewer.window.dock_widgets[title]
+        qtbot.waitUntil(widget.run_button.native.isVisible, timeout=LONG_WAIT)
+        return widget
 
     return open_from_plugins_menu
 

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from plugin.driving import (
+    LONG_WAIT,
     SIGMA,
     clean_image,
     close_docks,
@@ -216,6 +217,7 @@ def test_closing_the_window_mid_run_stops_the_work(new_viewer, qtbot, qapp):
     viewer = new_viewer()
     viewer.add_image(slow_image())
     _, widget = viewer.window.add_plugin_dock_widget("napari-nlh", "Denoise")
+    qtbot.waitUntil(widget.run_button.native.isVisible, timeout=LONG_WAIT)
     start_and_see_progress(widget, qtbot)
     widget.preview_box.value = True
     viewer.window.close()  # as the title bar does: the layers stay

@@ -60,7 +60,7 @@ def test_every_control_has_a_tooltip(open_widget, name):
     controls = [each for kind in kinds for each in native.findChildren(getattr(QtWidgets, kind))]
 
     def tooltip(control):  # Qt shows the parent's if a part has none
-        return control and (control.toolTip() or tooltip(control.parentWidget()))
+        return control is not None and (control.toolTip() or tooltip(control.parentWidget()))
 
     assert len(controls) > 5
     assert [control for control in controls if not tooltip(control)] == []

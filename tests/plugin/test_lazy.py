@@ -83,6 +83,7 @@ def test_multiscale_uses_full_resolution(viewer, denoise, qtbot, computing_threa
     viewer.add_image(
         [zarr.array(image[..., ::step, ::step]) for step in (1, 2, 4)], multiscale=True
     )
+    viewer.scene.camera.zoom = 0.2  # napari shows the coarsest level
     denoise.removed_box.value = True
     denoise.preview_box.value = True
     wait_for(denoise.preview, qtbot)

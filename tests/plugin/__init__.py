@@ -1,0 +1,1 @@
+"""A package, so that the viewer that its tests share is closed when they end."""
