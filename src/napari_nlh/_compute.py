@@ -67,7 +67,7 @@ def denoise_part(
     """A region of the result for one level of a source."""
     if source.has_alpha:  # the denoiser is not shown the alpha, so channels are chosen last
         last = len(data.shape) - 1
-        region, channels = region[:last], region[last:]
+        region, channels = region[:last], (*region, slice(None))[last]
     wanted = list(region)
     if source.swap:
         first, second = source.swap
@@ -76,7 +76,7 @@ def denoise_part(
         source.arranged(data), tuple(wanted), progress=progress, **_keywords(source, settings)
     )
     if source.has_alpha:
-        return _like_input(source, denoised, np.asarray(data[region]), settings)[(..., *channels)]
+        return _like_input(source, denoised, np.asarray(data[region]), settings)[..., channels]
     return _like_input(source, denoised, None, settings)
 
 

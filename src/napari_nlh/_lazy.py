@@ -27,7 +27,9 @@ def lazy_array(
 ) -> Any:
     """An array that calls `read` for each chunk that is wanted."""
     meta = np.empty((0,) * len(shape), dtype)
-    return da.from_array(_Reader(read, shape, dtype), chunks, name=False, fancy=False, meta=meta)
+    return da.from_array(  # type: ignore[no-untyped-call]
+        _Reader(read, shape, dtype), chunks, name=False, fancy=False, meta=meta
+    )
 
 
 @dataclass(frozen=True, eq=False)

@@ -137,9 +137,10 @@ class _DockWatcher(QObject):
     """Closing a dock does not close or destroy the widget in it: it only takes its parent away."""
 
     def __init__(self, widget: QWidget, on_undocked: Callable[[], object]) -> None:
-        super().__init__(widget)
+        super().__init__()
+        self.setParent(widget)
         self._widget, self._on_undocked = widget, on_undocked
-        self._once_placed = QTimer(self)
+        self._once_placed = QTimer(widget)
         self._once_placed.setSingleShot(True)
         self._once_placed.timeout.connect(self._join_other_panels)
 
@@ -157,7 +158,7 @@ class _DockWatcher(QObject):
         if not (isinstance(dock, QDockWidget) and isinstance(window, QMainWindow)):
             return
         for other in window.findChildren(QDockWidget):
-            is_panel = other is not dock and other.findChild(_DockWatcher) is not None
+            is_panel = other is not dock and bool(other.findChildren(_DockWatcher))
             is_beside = window.dockWidgetArea(other) == window.dockWidgetArea(dock)
             if is_panel and is_beside and other.isVisible() and not other.isFloating():
                 window.tabifyDockWidget(other, dock)

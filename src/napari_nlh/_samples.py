@@ -49,7 +49,7 @@ def photograph() -> LayerData:
 
 
 def _add_nucleus(dye: NDArray[Any], centre: tuple[int, int], rng: np.random.Generator) -> None:
-    z, y, x = np.indices(dye.shape, sparse=True)
+    z, y, x = np.ogrid[: dye.shape[0], : dye.shape[1], : dye.shape[2]]
     height, width = rng.uniform(22, 34, 2)
     radius = np.sqrt(
         ((z - len(dye) // 2) / 8) ** 2
@@ -66,7 +66,7 @@ def _add_filaments(dye: NDArray[Any], centre: tuple[int, int], rng: np.random.Ge
         heading = direction + np.cumsum(rng.normal(rng.normal(0, 0.004), 0.02, steps))
         y = centre[0] + np.cumsum(0.5 * np.sin(heading))
         x = centre[1] + np.cumsum(0.5 * np.cos(heading))
-        z = np.linspace(*rng.uniform(2, len(dye) - 3, 2), steps)
+        z = np.linspace(rng.uniform(2, len(dye) - 3), rng.uniform(2, len(dye) - 3), steps)
         _deposit(dye, np.stack([z, y, x])[:, 60:], 4.0)  # they start outside the nucleus
 
 

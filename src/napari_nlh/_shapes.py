@@ -58,7 +58,8 @@ def read_areas(source: Source, areas: list[Area]) -> NDArray[Any]:
         pixels = np.moveaxis(np.asarray(source.levels[0][area.box]), plane, (0, 1))
         pixels = pixels.reshape(*pixels.shape[:2], -1)[..., : 3 if source.has_alpha else None]
         crop = pixels.astype(np.result_type(source.dtype, np.float32))
-        crop[~polygon2mask(crop.shape[:2], area.outline)] = np.nan
+        inside = polygon2mask(crop.shape[:2], area.outline)  # type: ignore[no-untyped-call]
+        crop[~inside] = np.nan
         crops.append(crop)
     if max(np.isfinite(crop[..., 0]).sum() for crop in crops) < _SMALLEST_SIDE**2:
         raise ValueError(

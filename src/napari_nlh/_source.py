@@ -64,7 +64,8 @@ class Source:
 
     @property
     def dtype(self) -> np.dtype[Any]:
-        return np.dtype(self.levels[0].dtype).newbyteorder("=")
+        dtype: np.dtype[Any] = np.dtype(self.levels[0].dtype)
+        return dtype.newbyteorder("=")
 
     @property
     def spatial_axes(self) -> list[int]:
@@ -102,7 +103,7 @@ class Source:
     def tiled(self, data: Any) -> Any:
         """One of the levels as a dask array of tiles."""
         if isinstance(data, da.Array):
-            return data.rechunk(self.tile)
+            return data.rechunk(self.tile)  # type: ignore[no-untyped-call]
         # Given the array itself, dask would copy a memory map into memory.
         return lazy_array(data.__getitem__, tuple(data.shape), data.dtype, self.tile)
 

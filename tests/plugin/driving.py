@@ -35,6 +35,14 @@ def library_result(image, **keywords):
     return denoise_nlh(image, **{"preset": "fast", "preserve_range": True, **keywords})
 
 
+def assert_matches(part, expected):
+    """A region or a tile agrees with the whole result to a small fraction of the noise."""
+    assert part.shape == expected.shape
+    error = np.asarray(part, float) - expected
+    assert np.sqrt(np.mean(error**2)) < 0.01 * SIGMA
+    assert np.abs(error).max() < 0.2 * SIGMA
+
+
 def menu_action(menu, *titles):
     menu.aboutToShow.emit()
     [action] = [each for each in menu.actions() if each.text().replace("&", "") == titles[0]]

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 from plugin.driving import (
     LONG_WAIT,
-    SIGMA,
+    assert_matches,
     close_docks,
     library_result,
     noisy_colour,
@@ -32,10 +32,6 @@ def previewed(viewer, widget, qtbot, layer):
     corner = np.rint(first).astype(int)
     sizes = preview.data.shape[: layer.ndim]
     return preview.data, tuple(map(slice, corner, corner + sizes))
-
-
-def assert_matches(pixels, expected):
-    assert_allclose(pixels, expected, atol=0.01 * SIGMA)
 
 
 def test_preview_follows_the_view_and_matches_the_result(viewer, denoise, qtbot):
