@@ -23,6 +23,8 @@ if TYPE_CHECKING:
 
     from ._runner import Task
 
+_PROBLEMS_HEIGHT = 140
+
 
 class BatchWidget(Panel):
     """Denoise the files of one folder into another, without opening them in the viewer."""
@@ -64,6 +66,7 @@ class BatchWidget(Panel):
             visible=False,
         )
         self.problems.read_only = True
+        self.problems.max_height = _PROBLEMS_HEIGHT
         self.form = options = Options()
         self.more = Fold(
             "More options",

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from nlh_cy import NoiseModel, denoise_nlh, denoise_region, estimate_noise
 
 from ._lazy import Region, lazy_array
+from ._runner import impatiently
 from ._settings import Settings
 from ._source import Source
 
@@ -54,11 +55,11 @@ def measure(source: Source, data: Any, settings: Settings) -> NoiseModel:
     )
 
 
-def with_noise(source: Source, data: Any, settings: Settings) -> Settings:
+def _with_noise(source: Source, data: Any, settings: Settings, progress: Progress) -> Settings:
     """The settings with the noise filled in, if it is to be estimated."""
     if not settings.needs_estimate:
         return settings
-    return replace(settings, noise=measure(source, data, settings))
+    return replace(settings, noise=impatiently(partial(measure, source, data, settings), progress))
 
 
 def denoise_part(
@@ -89,12 +90,12 @@ def denoise_source(
     itself. Shrinking the full-resolution result instead would make the first overview of a slide
     wait for all of it to be denoised.
     """
-    resolved = with_noise(source, source.levels[0], settings)
+    resolved = _with_noise(source, source.levels[0], settings, progress)
     blind = replace(settings, sigma=None, noise=None)
     levels, removed = [], []
     for index, data in enumerate(source.levels):
         progress(0.0)
-        own = with_noise(source, data, blind) if index else resolved
+        own = _with_noise(source, data, blind, progress) if index else resolved
         if _is_computed_now(source, index):
             data = np.asarray(data)
             levels.append(_denoise_now(source, data, own, progress))
@@ -103,7 +104,7 @@ def denoise_source(
         if keep_removed:
             original = source.tiled(data) if isinstance(levels[-1], da.Array) else data
             removed.append(_difference(source, original, levels[-1]))
-    sigma = _sigma(source, resolved) if keep_removed else 0.0
+    sigma = impatiently(partial(_sigma, source, resolved), progress) if keep_removed else 0.0
     return Outcome(source, settings, resolved.noise, levels, removed, sigma)
 
 

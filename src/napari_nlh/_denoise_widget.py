@@ -48,6 +48,7 @@ class DenoiseWidget(Panel):
         self._failures: list[str] = []
         self._hints: dict[str, None] = {}
         self._started_at = 0.0
+        self._chosen: list[object] = []
 
         self.preview_box = check_box(
             "Live preview",
@@ -60,12 +61,12 @@ class DenoiseWidget(Panel):
         )
         self.form = Options(self.preview.refresh)
         self.picker = LayerPicker(
-            self._viewer, self._subscriptions, self.preview.refresh, several=True
+            self._viewer, self._subscriptions, self._on_layers_changed, several=True
         )
         self.removed_box = check_box(
             "Add a layer of what was removed",
-            "The original minus the result. It should look like plain grain. If you can see "
-            "your structures in it, lower Strength.",
+            "The original minus the result. It should be plain grain, often stronger where the "
+            "image is bright. If edges or lines show in it, lower Strength.",
         )
         self.output = combo_box(
             "Output type",
@@ -109,6 +110,13 @@ class DenoiseWidget(Panel):
 
     def _inputs(self) -> tuple[list[tuple[Image, Source]], Settings]:
         return self.picker.sources(), replace(self.form.settings(), output=self.output.value)
+
+    def _on_layers_changed(self) -> None:
+        chosen = [layer.unique_id for layer in self.picker.layers]
+        if chosen != self._chosen and not self.busy:
+            self.status.say("")  # it was about another image
+        self._chosen = chosen
+        self.preview.refresh()
 
     def _on_preview_toggled(self, on: bool) -> None:
         if on:

@@ -10,13 +10,17 @@ from numpy.typing import NDArray
 
 Region = tuple[slice, ...]
 
-_TILE = 1024  # a smaller one would spend more of its time on its margins
+# Smaller tiles spend more of their time on margins. Only of a pyramid does napari ask for less
+# than a whole slice.
+_TILE = 1024
+_PYRAMID_TILE = 512
 
 
-def tile_shape(ndim: int, channel_axis: int | None) -> tuple[int, ...]:
+def tile_shape(ndim: int, channel_axis: int | None, multiscale: bool) -> tuple[int, ...]:
     """A tile of one plane with all its channels, as dask's `chunks`."""
+    side = _PYRAMID_TILE if multiscale else _TILE
     plane = [axis for axis in range(ndim) if axis != channel_axis][-2:]
-    return tuple(-1 if k == channel_axis else _TILE if k in plane else 1 for k in range(ndim))
+    return tuple(-1 if k == channel_axis else side if k in plane else 1 for k in range(ndim))
 
 
 def lazy_array(

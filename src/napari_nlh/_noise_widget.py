@@ -17,13 +17,13 @@ from ._noise_report import NoiseReport
 from ._options import channels_box
 from ._panel import Panel
 from ._picker import LayerPicker
+from ._runner import Task, impatiently
 from ._settings import Settings
 from ._shapes import Area, drawn_areas, read_areas
 
 if TYPE_CHECKING:
     from napari import Viewer
 
-    from ._runner import Task
     from ._source import Source
 
 _WHOLE_IMAGE = "whole"
@@ -99,12 +99,7 @@ class NoiseWidget(Panel):
         self, source: Source, areas: list[Area], channels: str, origin: str, task: Task
     ) -> None:
         """On the working thread."""
-        if not areas:
-            model = measure(source, source.levels[0], Settings(channels=channels))
-        elif source.channel_axis is None:
-            model = estimate_noise(read_areas(source, areas)[..., 0], channels=channels)
-        else:
-            model = estimate_noise(read_areas(source, areas), channel_axis=-1, channels=channels)
+        model = impatiently(partial(_noise_of, source, areas, channels), task.progress)
         task.progress(1.0)
         task.send(self._keep, model, origin)
 
@@ -137,3 +132,9 @@ class NoiseWidget(Panel):
         for layer in self.picker.layers:
             denoise.picker.choose(layer, self.picker.axes)
         denoise.form.use_model(self.model, self._origin)
+
+
+def _noise_of(source: Source, areas: list[Area], channels: str) -> NoiseModel:
+    if not areas:
+        return measure(source, source.levels[0], Settings(channels=channels))
+    return estimate_noise(read_areas(source, areas), channel_axis=-1, channels=channels)

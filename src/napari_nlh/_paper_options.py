@@ -9,13 +9,13 @@ from nlh_cy import Preset
 
 from ._controls import button, column, combo_box, field, row, tip
 
-_LABEL_WIDTH = 170
+_LABEL_WIDTH = 150
 _GROUP_SIZES = [(str(2**power), 2**power) for power in range(8)]
 
 # What both stages have: label and tooltip by the field of `Preset`, less the prefix "wiener_".
 _STAGE_FIELDS = {
     "patch_size": ("patch size", "The side, in pixels, of the small squares that are compared."),
-    "window_size": ("search window", "The side, in pixels, of the area searched for look-alikes."),
+    "window_size": ("window", "The side, in pixels, of the area searched for look-alikes."),
     "patches_per_group": ("patches (m)", "How many similar patches are cleaned together."),
     "pixels_per_group": ("pixels (q)", "How many similar pixels are cleaned together."),
     "step": ("step", "The distance in pixels from one patch to the next. Smaller is slower."),

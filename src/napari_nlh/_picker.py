@@ -142,11 +142,11 @@ class LayerPicker:
         if layout != self._layout:
             self.fourth_is_data.value = False
         self._layout = layout
-        self._channel_field.visible = any(layer.ndim > 2 and not layer.rgb for layer in layers)
+        may_have_axis = any(layer.ndim > 2 and not layer.rgb for layer in layers)
+        has_fourth = any(layer.rgb and layer.data.shape[-1] == 4 for layer in layers)
+        self._channel_field.visible, self.fourth_is_data.visible = may_have_axis, has_fourth
+        self.channel_group.visible = may_have_axis or has_fourth
         self.stack_field.enabled = any(layer.ndim > 2 for layer in layers)
-        self.fourth_is_data.visible = any(
-            layer.rgb and layer.data.shape[-1] == 4 for layer in layers
-        )
 
     def _describe(self) -> None:
         try:

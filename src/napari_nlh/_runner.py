@@ -7,13 +7,17 @@ the widget or the window to disappear at any moment.
 import logging
 import threading
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor, wait
 from functools import partial
 from queue import SimpleQueue
-from typing import Any
+from typing import Any, TypeVar
 
 from qtpy.QtCore import QObject, QTimer
 
+Result = TypeVar("Result")
+
 _POLL_MILLISECONDS = 20
+_THREAD_NAME = "napari-nlh"
 
 _logger = logging.getLogger(__package__)
 
@@ -35,7 +39,7 @@ class Task:
         """The `progress` argument of the library. Raises once the result is no longer wanted."""
         if self.cancelled or not threading.main_thread().is_alive():
             raise Cancelled
-        self.fraction = fraction
+        self.fraction = max(self.fraction, fraction)
 
     def send(self, function: Callable[..., object], *arguments: Any) -> None:
         """Have a function called on the GUI thread."""
@@ -64,7 +68,7 @@ class Runner:
     def start(self, work: Callable[[Task], object]) -> None:
         task = Task()
         # Not a daemon: at exit it is cancelled and may tidy up, such as a half-written file.
-        thread = threading.Thread(target=_run, args=(work, task), name="napari-nlh")
+        thread = threading.Thread(target=_run, args=(work, task), name=_THREAD_NAME)
         self._running = task, thread
         thread.start()
         self._timer.start(_POLL_MILLISECONDS)
@@ -90,6 +94,19 @@ class Runner:
             self._on_finished(task)
         else:
             self._timer.start()
+
+
+def impatiently(step: Callable[[], Result], progress: Callable[[float], object]) -> Result:
+    """Wait for a step that reports no progress, and walk away from it if `progress` raises.
+
+    The step then runs to its end unwatched, so it must be short and change nothing.
+    """
+    pool = ThreadPoolExecutor(1, _THREAD_NAME)
+    future = pool.submit(step)
+    pool.shutdown(wait=False)
+    while not wait([future], _POLL_MILLISECONDS / 1000).done:
+        progress(0.0)
+    return future.result()
 
 
 def explain(error: Exception) -> str:

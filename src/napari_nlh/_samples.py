@@ -45,7 +45,7 @@ def photograph() -> LayerData:
     clean = data.astronaut().astype(float)  # type: ignore[no-untyped-call]
     noisy = np.random.default_rng(0).normal(clean, np.sqrt(100 + 2 * clean))
     pixels = np.rint(noisy).clip(0, 255).astype(np.uint8)
-    return [(pixels, {"name": "photograph, simulated noise", "rgb": True}, "image")]
+    return [(pixels, {"name": "simulated noisy photo", "rgb": True}, "image")]
 
 
 def _add_nucleus(dye: NDArray[Any], centre: tuple[int, int], rng: np.random.Generator) -> None:

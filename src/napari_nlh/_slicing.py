@@ -12,33 +12,45 @@ from typing import TYPE_CHECKING, Any
 from weakref import WeakSet
 
 from napari.settings import get_settings
+from qtpy.QtCore import QTimer
 
 if TYPE_CHECKING:
     from napari import Viewer
     from napari.layers import Image
 
+_RETRY_MILLISECONDS = 100
+
 _lazy_layers: WeakSet[Image] = WeakSet()
+_changed_by_us = False
 
 
 def slice_in_background(viewer: Viewer, layer: Image) -> None:
     """Have napari slice on another thread until this layer leaves the viewer."""
+    global _changed_by_us
     experimental = get_settings().experimental
-    if experimental.async_ and not _lazy_layers:
-        return  # the user's own choice, which is not ours to undo
-    _lazy_layers.add(layer)
+    _changed_by_us |= not experimental.async_  # the user's own choice is not ours to undo
     experimental.async_ = True
+    _lazy_layers.add(layer)
     viewer.layers.events.removed.connect(_on_removed)
-    atexit.unregister(_restore)
-    atexit.register(_restore)
 
 
 def _on_removed(event: Any) -> None:
-    if event.value in _lazy_layers:
-        _lazy_layers.remove(event.value)
-        if not _lazy_layers:
-            atexit.unregister(_restore)
-            _restore()
+    _lazy_layers.discard(event.value)
+    _restore_when_idle(event.source)
 
 
+def _restore_when_idle(layers: Any) -> None:
+    """A slice that is still on its way would replace a newer one from the GUI thread."""
+    if _lazy_layers or not _changed_by_us:
+        return
+    if all(layer.loaded for layer in layers):
+        _restore()
+    else:
+        QTimer.singleShot(_RETRY_MILLISECONDS, lambda: _restore_when_idle(layers))
+
+
+@atexit.register
 def _restore() -> None:
-    get_settings().experimental.async_ = False
+    global _changed_by_us
+    if _changed_by_us:
+        get_settings().experimental.async_ = _changed_by_us = False

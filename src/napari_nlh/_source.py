@@ -98,7 +98,7 @@ class Source:
 
     @property
     def tile(self) -> tuple[int, ...]:
-        return tile_shape(len(self.shape), self.channel_axis)
+        return tile_shape(len(self.shape), self.channel_axis, self.multiscale)
 
     def tiled(self, data: Any) -> Any:
         """One of the levels as a dask array of tiles."""

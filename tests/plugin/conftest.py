@@ -17,6 +17,7 @@ def new_viewer(qapp):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(napari.settings, "_SETTINGS", None)
         napari.settings.get_settings(path=None)
+        patch.setenv("OMP_NUM_THREADS", "1")  # on images this small, threads wait for each other
         yield napari.Viewer
 
 

@@ -72,7 +72,7 @@ def start_and_see_progress(widget, qtbot):
 
 def wait_for_threads(qtbot):
     def all_ended():
-        return not any(thread.name == "napari-nlh" for thread in threading.enumerate())
+        return not any(thread.name.startswith("napari-nlh") for thread in threading.enumerate())
 
     qtbot.waitUntil(all_ended, timeout=LONG_WAIT)
 

@@ -32,10 +32,11 @@ def noisy(clean):
 def measure_preview(viewer, widget, name, image):
     viewer.add_image(image)
     pause(0.5)
+    viewer.reset_view()
     widget.preview_box.value = True
     first = seconds_until(lambda: not widget.preview.busy)
     shown, drafts, finals = [], [], []
-    assert viewer.layers[-1].data.shape[-2:] in ((512, 512), (512, 3))
+    assert viewer.layers[-1].data.shape.count(512) == 2, widget.preview_note.value
     viewer.layers[-1].events.data.connect(lambda: shown.append(time.perf_counter()))
     for strength in (0.8, 0.9, 1.1, 1.2, 1.0):
         pause(0.3)
@@ -68,6 +69,7 @@ def measure_cancel(viewer, widget, name, image):
 
 def main():
     viewer = napari.Viewer()
+    viewer.window.resize(1300, 850)
     _, widget = viewer.window.add_plugin_dock_widget("napari-nlh", "Denoise")
     grey, colour = data.camera(), data.astronaut()
     measure_preview(viewer, widget, "grey", noisy(grey))

@@ -7,7 +7,7 @@ from importlib.resources import files
 
 import numpy as np
 import pytest
-from plugin.driving import menu_action, press, run
+from plugin.driving import LONG_WAIT, menu_action, noisy_image, press, run
 from qtpy import QtWidgets
 
 WIDGETS = ["Denoise", "Estimate noise", "Batch"]
@@ -90,6 +90,19 @@ def test_without_a_suitable_layer_the_widget_says_what_to_do(viewer, open_widget
     run(widget, qtbot)
     assert "not intensities" in widget.status.value
     assert len(viewer.layers) == 2
+
+
+def test_widgets_share_their_place_as_tabs_and_pass_over_results(
+    viewer, denoise, open_widget, qtbot
+):
+    original = viewer.add_image(noisy_image())
+    run(denoise, qtbot)
+    estimate = open_widget("Estimate noise")
+    assert estimate.picker.layers == [original]
+    first, second = denoise.native.parent(), estimate.native.parent()
+    qtbot.waitUntil(
+        lambda: first.window().tabifiedDockWidgets(first) == [second], timeout=LONG_WAIT
+    )
 
 
 def test_launcher_opens_the_widget_with_a_sample(new_viewer):

@@ -17,6 +17,7 @@ from plugin.driving import (
     library_result,
     noisy_colour,
     noisy_image,
+    press,
     run,
     wait_for,
 )
@@ -109,6 +110,49 @@ def test_zarr_with_alpha(viewer, denoise, qtbot):
     assert result.dtype == np.uint8
     assert_allclose(result[..., :3], library_result(image[..., :3], channel_axis=2), atol=0.6)
     assert (result[..., 3] == image[..., 3]).all()
+    for key in (np.s_[5, ::-3], np.s_[40:9:-2, 7, 1:], np.s_[..., -1], np.s_[3:3]):
+        assert_allclose(viewer.layers[-1].data[key].compute(), result[key], atol=1)
+
+
+def test_tiles_join_without_a_seam(viewer, denoise, qtbot):
+    image = noisy_image((2, 2, 24, 1100))
+    viewer.add_image(zarr.array(image))
+    denoise.picker.stack_axis.value = -4
+    run(denoise, qtbot)
+    result = viewer.layers[-1].data
+    assert result.numblocks == (2, 2, 1, 2)
+    assert_same_result(result, library_result(image.swapaxes(0, 1)).swapaxes(0, 1))
+
+
+def test_unsuitable_settings_are_reported_before_a_lazy_layer_is_added(viewer, denoise, qtbot):
+    viewer.add_image(da.from_array(noisy_image()))
+    denoise.form.noise_source.value = "sigma"
+    denoise.form.sigma.value = "9 10"
+    run(denoise, qtbot)
+    assert "one for each" in denoise.status.value
+    assert len(viewer.layers) == 1
+
+
+def test_cancel_does_not_wait_for_slow_storage(viewer, denoise, qtbot):
+    reading, answer = threading.Event(), threading.Event()
+
+    def read(block):
+        reading.set()
+        answer.wait()
+        return block
+
+    answer.set()
+    viewer.add_image(da.from_array(noisy_image()).map_blocks(read), cache=False)
+    reading.clear()
+    answer.clear()
+    try:
+        press(denoise.run_button)
+        qtbot.waitUntil(reading.is_set, timeout=LONG_WAIT)
+        press(denoise.cancel_button)
+        wait_for(denoise, qtbot)
+    finally:
+        answer.set()
+    assert denoise.status.value == "Cancelled."
 
 
 @pytest.mark.parametrize("preference", [False, True])
@@ -122,7 +166,7 @@ def test_the_preference_for_background_slicing_is_put_back(viewer, denoise, qtbo
     viewer.layers.pop()
     assert experimental.async_
     viewer.layers.pop()
-    assert experimental.async_ == preference
+    qtbot.waitUntil(lambda: experimental.async_ == preference, timeout=LONG_WAIT)
     experimental.async_ = False
 
 

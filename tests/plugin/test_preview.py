@@ -73,6 +73,21 @@ def test_stale_requests_are_never_shown(viewer, denoise, qtbot):
     assert_matches(pixels, library_result(image, strength=0.6))
 
 
+def test_a_stack_is_drafted_without_its_neighbours_first(viewer, denoise, qtbot):
+    image = noisy_image((3, 48, 56))
+    layer = viewer.add_image(image)
+    viewer.scene.camera.zoom = 1
+    previewed(viewer, denoise, qtbot, layer)
+    shown = []
+    viewer.layers[-1].events.data.connect(lambda event: shown.append(event.value))
+    viewer.dims.set_current_step(0, 0)
+    wait_for(denoise.preview, qtbot)
+    draft, final = shown
+    assert_matches(draft, library_result(image, neighbors=0)[:1])
+    assert_matches(final, library_result(image)[:1])
+    assert "draft" not in denoise.preview_note.value
+
+
 def test_a_large_view_starts_with_its_middle(viewer, denoise, qtbot):
     layer = viewer.add_image(noisy_image((260, 2100)))
     shapes = []
