@@ -5,6 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ._arrays import runs
+
 
 def value_range(dtype: np.dtype[Any]) -> tuple[float, float]:
     """The lowest and highest floats that convert to `dtype` without wrapping or overflow."""
@@ -23,10 +25,13 @@ def to_dtype(
     if np.can_cast(values.dtype, dtype):
         return values.astype(dtype, copy=False)
     lowest, highest = value_range(dtype)
-    stored = values.astype(np.float64)
-    if dtype.kind == "f":
-        np.clip(stored, lowest, highest, out=stored, where=np.isfinite(stored))
-    else:
-        np.clip(np.rint(stored, out=stored), lowest, maximum or highest, out=stored)
-        stored[np.isnan(stored)] = 0
-    return stored.astype(dtype)
+    stored = np.empty(values.shape, dtype)
+    for region in runs(values.shape, 2**20):  # spares a second copy of a large block
+        part = values[region].astype(np.float64)
+        if dtype.kind == "f":
+            np.clip(part, lowest, highest, out=part, where=np.isfinite(part))
+        else:
+            np.clip(np.rint(part, out=part), lowest, maximum or highest, out=part)
+            part[np.isnan(part)] = 0
+        stored[region] = part
+    return stored
