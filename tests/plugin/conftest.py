@@ -3,8 +3,9 @@
 import gc
 
 import pytest
-from plugin.driving import LONG_WAIT, close_docks, menu_action
 from qtpy.QtCore import QEvent, Qt
+
+from plugin.driving import LONG_WAIT, close_docks, menu_action
 
 
 @pytest.fixture(scope="package")
@@ -24,7 +25,8 @@ def new_viewer(qapp):
 @pytest.fixture(scope="package")
 def shared_viewer(new_viewer, qapp):
     viewer = new_viewer()
-    viewer.window.resize(1000, 640)
+    viewer.window.resize(900, 600)
+    gc.freeze()  # napari collects garbage whenever a layer is removed; this spares it the old heap
     yield viewer
     viewer.close()
     qapp.sendPostedEvents(None, QEvent.Type.DeferredDelete)
@@ -37,7 +39,6 @@ def viewer(shared_viewer, qtbot):
     """An empty viewer. The test fails if napari had to show an error or a warning."""
     from napari.utils.notifications import notification_manager
 
-    gc.freeze()  # napari collects garbage whenever a layer is removed; this spares it the old heap
     notification_manager.records.clear()
     yield shared_viewer
     close_docks(shared_viewer, qtbot)

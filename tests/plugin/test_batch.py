@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import tifffile
 from numpy.testing import assert_array_equal
+
 from plugin.driving import (
     library_result,
     noisy_image,

@@ -5,6 +5,10 @@ import json
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from qtpy.QtCore import QEvent
+from qtpy.QtWidgets import QApplication
+
+from nlh_cy import NoiseModel, Preset, estimate_noise
 from plugin.driving import (
     LONG_WAIT,
     SIGMA,
@@ -20,10 +24,6 @@ from plugin.driving import (
     wait_for,
     wait_for_threads,
 )
-from qtpy.QtCore import QEvent
-from qtpy.QtWidgets import QApplication
-
-from nlh_cy import NoiseModel, Preset, estimate_noise
 
 
 def assert_copied_code_reproduces(widget, viewer, layer):

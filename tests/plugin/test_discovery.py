@@ -7,8 +7,9 @@ from importlib.resources import files
 
 import numpy as np
 import pytest
-from plugin.driving import LONG_WAIT, menu_action, noisy_image, press, run
 from qtpy import QtWidgets
+
+from plugin.driving import LONG_WAIT, menu_action, noisy_image, press, run
 
 WIDGETS = ["Denoise", "Estimate noise", "Batch"]
 

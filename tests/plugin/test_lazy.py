@@ -10,6 +10,7 @@ import pytest
 import zarr
 from napari.settings import get_settings
 from numpy.testing import assert_allclose
+
 from plugin.driving import (
     LONG_WAIT,
     SIGMA,

@@ -3,6 +3,8 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+
+from nlh_cy import NoiseModel, estimate_noise
 from plugin.driving import (
     library_result,
     noisy_colour,
@@ -11,8 +13,6 @@ from plugin.driving import (
     press_and_choose_file,
     run,
 )
-
-from nlh_cy import NoiseModel, estimate_noise
 
 
 @pytest.fixture

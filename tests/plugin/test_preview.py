@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+
 from plugin.driving import (
     LONG_WAIT,
     assert_matches,
