@@ -142,7 +142,7 @@ class DenoiseWidget(Panel):
             return
         if clipboard := QApplication.clipboard():
             clipboard.setText(python_code([source for _, source in sources], settings))
-            self.status.say("Copied. Paste the code into napari's console or into a script.")
+            self.status.say("Copied. Paste it into napari's console (Window > console).")
 
     def _run(self) -> None:
         sources, settings = self._inputs()

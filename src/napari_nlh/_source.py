@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from napari.layers import Image
 
 _CHANNEL_LABELS = {"c", "ch", "channel", "channels"}
+_SMALLEST_SIDE = 8  # the library returns narrower planes unchanged
 _MOST_CHANNELS = 5  # an unlabelled axis up to this long may well hold channels
 
 
@@ -49,7 +50,13 @@ class Source:
                 "Choose the image that it was made from."
             )
         channel_axis = _channel_axis(layer, choice)
-        outer = [axis for axis in range(len(shape)) if axis != channel_axis][:-2]
+        *outer, down, across = (axis for axis in range(len(shape)) if axis != channel_axis)
+        if min(shape[down], shape[across]) < _SMALLEST_SIDE:
+            raise ValueError(
+                f"“{layer.name}” is read as {shape[across]} × {shape[down]} pixels, which is too "
+                "small to denoise. If one of these axes holds channels, say so under “Channel "
+                "axis”."
+            )
         stack_axis = next((axis for axis in reversed(outer) if shape[axis] > 1), None)
         if choice.stack != "auto" and layer.ndim + choice.stack in outer:
             stack_axis = layer.ndim + choice.stack

@@ -90,7 +90,10 @@ def test_without_a_suitable_layer_the_widget_says_what_to_do(viewer, open_widget
     viewer.add_image(np.eye(8, dtype=bool), name="mask")
     run(widget, qtbot)
     assert "not intensities" in widget.status.value
-    assert len(viewer.layers) == 2
+    viewer.add_image(np.zeros((16, 16, 2)), name="channels last")
+    run(widget, qtbot)
+    assert "Channel axis" in widget.status.value
+    assert len(viewer.layers) == 3
 
 
 def test_widgets_share_their_place_as_tabs_and_pass_over_results(

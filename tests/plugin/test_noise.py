@@ -51,29 +51,27 @@ def test_plot_follows_the_theme(viewer, estimate, qtbot):
                     assert sign * np.subtract(to_rgb(text.get_color()), to_rgb(paper)).mean() > 0.5
 
 
-@pytest.mark.parametrize(
-    "kind, vertices",
-    [
-        ("rectangle", [[4, 104], [4, 196], [96, 196], [96, 104]]),
-        ("ellipse", [[4, 104], [4, 196], [96, 196], [96, 104]]),
-        ("polygon", [[2, 102], [2, 198], [198, 198], [198, 170], [98, 102]]),
-    ],
-)
-def test_only_the_drawn_region_counts(viewer, estimate, qtbot, kind, vertices):
+def test_only_the_drawn_region_counts(viewer, estimate, qtbot):
     from matplotlib.path import Path
 
+    box = [[4, 104], [4, 196], [96, 196], [96, 104]]
+    hook = [[2, 102], [2, 198], [198, 198], [198, 170], [98, 102]]
+    drawings = {"rectangle": box, "ellipse": box, "polygon": hook}  # each on a slice of its own
     rng = np.random.default_rng(0)
     image = rng.normal(100, 2, (3, 200, 200))
     pixels = np.indices((200, 200)).reshape(2, -1).T
-    inside = Path(vertices).contains_points(pixels).reshape(200, 200)
-    if kind == "ellipse":
-        inside &= np.hypot(*(pixels - (50, 150)).T).reshape(200, 200) < 47
-    image[2][inside] = rng.normal(100, 20, inside.sum())
+    for index, (kind, vertices) in enumerate(drawings.items()):
+        inside = Path(vertices).contains_points(pixels).reshape(200, 200)
+        if kind == "ellipse":
+            inside &= np.hypot(*(pixels - (50, 150)).T).reshape(200, 200) < 47
+        image[index][inside] = rng.normal(100, 10 * (index + 1), inside.sum())
     layer = viewer.add_image(image, scale=(5, 2, 2), translate=(0, 30, -50))
-    world = [layer.data_to_world((2, *vertex)) for vertex in vertices]
-    estimate.region.value = viewer.add_shapes([world], shape_type=kind)
-    run(estimate, qtbot)
-    assert_allclose(estimate.model.sigma, 20, rtol=0.15)
+    estimate.region.value = shapes = viewer.add_shapes(ndim=3)
+    for index, (kind, vertices) in enumerate(drawings.items()):
+        shapes.data = []
+        shapes.add([[layer.data_to_world((index, *v)) for v in vertices]], shape_type=kind)
+        run(estimate, qtbot)
+        assert_allclose(estimate.model.sigma, 10 * (index + 1), rtol=0.15)
 
 
 def test_several_shapes_on_a_colour_image(viewer, estimate, qtbot):
