@@ -22,7 +22,7 @@ _SAMPLES = {_GREY: 1, 2: 3, _PALETTE: 1, 4: 2, 6: 4}
 _INCHES_PER_METRE = 1 / 0.0254
 _XMP = b"XML:com.adobe.xmp\0"
 _BEST_DEFLATE_RATIO = 1032
-_LEVEL = 4  # under half the time of the usual 6, for files 3% larger
+_STRATEGY = zlib.Z_RLE  # a quarter of the usual time on a photograph, for a file 3% larger
 # These describe how the pixels are encoded, or hold offsets into or a signature of the old ones.
 _REPLACED = {b"IHDR", b"PLTE", b"IDAT", b"IEND", b"tRNS", b"hIST", b"iDOT", b"dSIG", b"caBX"}
 # These are in the units of the original bit depth and colour type.
@@ -69,7 +69,7 @@ def write(job: Job, draft: Path) -> None:
     if source.photo.cmyk:
         raise FileError("PNG cannot hold CMYK; name a .tif output")
     pixels = job.picture("PNG", ("uint8", "uint16"), (1, 2, 3, 4))
-    header, *body = _chunks(bytes(imagecodecs.png_encode(pixels, _LEVEL)))
+    header, *body = _chunks(bytes(imagecodecs.png_encode(pixels, strategy=_STRATEGY)))
     if isinstance(source, PngSource):
         same = source.encoding == header[1][8:10]
         metadata = [chunk for chunk in source.chunks if same or chunk[0] not in _TYPED]
