@@ -3,6 +3,7 @@
 Run it as `python tests/plugin/measure_latency.py`, under `xvfb-run` if there is no display.
 """
 
+import threading
 import time
 from statistics import median
 
@@ -23,6 +24,10 @@ def seconds_until(condition):
 def pause(seconds):
     end = time.perf_counter() + seconds
     seconds_until(lambda: time.perf_counter() > end)
+
+
+def is_idle():
+    return not any(thread.name.startswith("napari-nlh") for thread in threading.enumerate())
 
 
 def noisy(clean):
@@ -57,13 +62,13 @@ def measure_preview(viewer, widget, name, image):
 def measure_cancel(viewer, widget, name, image):
     viewer.add_image(image)
     pause(0.5)
-    waits = []
-    for delay in (0.05, 0.2, 0.5, 1.0, 1.5, 2.0, 3.0):
+    for delay in (0.05, 0.5, 1.5, 2.5, 4.0):
         widget.run_button.native.click()
         pause(delay)
         widget.cancel_button.native.click()
-        waits.append(f"{seconds_until(lambda: not widget.busy):.2f} (at {delay})")
-    print(f"Cancel, {name}, seconds until the thread has ended: {', '.join(waits)}")
+        ready = seconds_until(lambda: not widget.busy)
+        idle = ready + seconds_until(is_idle)
+        print(f"Cancel, {name}, at {delay} s: ready in {ready:.2f} s, idle in {idle:.2f} s")
     viewer.layers.clear()
 
 
