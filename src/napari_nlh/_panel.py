@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import napari
 from magicgui.widgets import Container, ProgressBar, PushButton, Widget
@@ -137,8 +137,7 @@ class _DockWatcher(QObject):
     """Closing a dock does not close or destroy the widget in it: it only takes its parent away."""
 
     def __init__(self, widget: QWidget, on_undocked: Callable[[], object]) -> None:
-        super().__init__()
-        self.setParent(widget)
+        super().__init__(cast(Any, widget))  # PyQt's stubs want a parent of this very class
         self._widget, self._on_undocked = widget, on_undocked
         self._once_placed = QTimer(widget)
         self._once_placed.setSingleShot(True)

@@ -4,6 +4,7 @@ import gc
 
 import pytest
 from qtpy.QtCore import QEvent, Qt
+from qtpy.QtWidgets import QDockWidget
 
 from plugin.driving import LONG_WAIT, close_docks, menu_action
 
@@ -25,7 +26,9 @@ def new_viewer(qapp):
 @pytest.fixture(scope="package")
 def shared_viewer(new_viewer, qapp):
     viewer = new_viewer()
-    viewer.window.resize(900, 600)
+    for dock in viewer.window._qt_window.findChildren(QDockWidget):
+        dock.hide()  # styling and drawing the controls of each new layer is slow
+    viewer.window.resize(700, 600)
     gc.freeze()  # napari collects garbage whenever a layer is removed; this spares it the old heap
     yield viewer
     viewer.close()
