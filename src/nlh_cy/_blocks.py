@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ._means import CELL
+from ._cells import CELL
 from ._plan import Group, Plan
 from ._plane import Plane
 from ._stack import denoise_slices, slices_needed

@@ -6,11 +6,11 @@ from typing import Self
 import numpy as np
 
 from ._core.passes import Floats
+from ._filter import margin
 from ._recipes import Recipe
 from .noise._color import opponent_basis
 from .noise._curve import Doubles
 from .noise._model import NoiseModel
-from .noise._spectrum import is_correlated
 from .noise._stabilise import Stabiliser
 
 _STRONGEST = 1e4  # Nothing is left to remove long before this, and squares stay within float32.
@@ -59,4 +59,4 @@ class Plan:
     @property
     def margin(self) -> int:
         """Pixels around a part of a plane, beyond which the rest has next to no say in it."""
-        return max((self.recipe.reach(is_correlated(g.spectra)) for g in self.groups), default=0)
+        return max((margin(group.spectra, self.recipe) for group in self.groups), default=0)

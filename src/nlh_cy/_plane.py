@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from . import _tuning as tuning
+from ._cells import blur, cell_sizes, cell_sums, to_pixels
 from ._core.passes import Floats
 from ._masks import Mask, fill_missing, flat_areas
-from ._means import lost_means
 from ._plan import Group, Plan
 from ._threads import Runner
 from .noise._color import mix
@@ -46,7 +47,7 @@ class Plane:
             channel, stabiliser = self._channels[index], self._group.stabilisers[index]
             change = stabiliser.inverse(even[index], self._runner) - channel.steps
             if self._plan.recipe.keeps_means:
-                change += lost_means(change, channel.untouched)
+                change += _lost_means(change, channel.untouched)
             result = np.multiply(change[part], stabiliser.unit, dtype=np.float64)
             if channel.untouched is not None:
                 result[channel.untouched[part]] = 0
@@ -62,3 +63,14 @@ def _prepare(pixels: NDArray[Any], stabiliser: Stabiliser) -> _Channel:
         fill_missing(steps, missing)
         untouched |= missing
     return _Channel(pixels, steps, untouched if untouched.any() else None)
+
+
+def _lost_means(change: Floats, untouched: Mask | None) -> Floats:
+    """The smooth field that makes a change sum to zero, locally and overall, where it applies."""
+    if untouched is None:
+        sizes = cell_sizes(change.shape)
+    else:
+        sizes, change = cell_sums((~untouched).astype(np.float32)), np.where(untouched, 0, change)
+    # The blur is symmetric, so dividing before it hands each cell's sum out exactly.
+    shares = cell_sums(change) / np.maximum(blur(sizes, tuning.MEAN_REACH), 1e-3)
+    return to_pixels(-blur(shares, tuning.MEAN_REACH), change.shape)

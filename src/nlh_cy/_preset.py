@@ -68,7 +68,7 @@ wiener_step : int
     @classmethod
     def camera(cls) -> Self:
         """Return the parameters that ``preset="paper"`` uses blind on colour images."""
-        return cls(patch_size=6, threshold=2.0, iterations=2)
+        return cls(patch_size=6, iterations=2, wiener_iterations=1)
 
     def __post_init__(self) -> None:
         for stage in ("", "wiener_"):

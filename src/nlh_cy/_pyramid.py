@@ -1,13 +1,14 @@
-"""Halving and doubling planes with a Lanczos kernel. Both keep the mean."""
+"""Halving and doubling planes. Both keep the mean."""
 
 import numpy as np
 
 from ._core.passes import Floats
 
-_LOBES = 3
-_OFFSETS = (np.arange(4 * _LOBES) - 2 * _LOBES + 0.5) / 2
-_KERNEL = np.sinc(_OFFSETS) * np.sinc(_OFFSETS / _LOBES)
-_TAPS = (_KERNEL / _KERNEL.sum()).astype(np.float32)
+_OFFSETS = (np.arange(12) - 5.5) / 2
+_KERNEL = np.sinc(_OFFSETS) * np.sinc(_OFFSETS / 3)
+_LANCZOS = (_KERNEL / _KERNEL.sum()).astype(np.float32)
+# A cubic B-spline. It fades out the top of the coarse band, where a sharp cut would ring.
+_SPLINE = np.array([1, 27, 121, 235, 235, 121, 27, 1], np.float32) / 384
 
 
 def halve(planes: Floats) -> Floats:
@@ -16,7 +17,7 @@ def halve(planes: Floats) -> Floats:
 
 
 def double(planes: Floats, shape: tuple[int, ...]) -> Floats:
-    """Enlarge the last two axes to those of the `shape` that they were halved from."""
+    """Enlarge the last two axes, softly, to those of the `shape` that they were halved from."""
     return _double_axis(_double_axis(planes, -1), -2)[..., : shape[-2], : shape[-1]]
 
 
@@ -28,23 +29,23 @@ def _padded(planes: Floats, axis: int, before: int, after: int) -> Floats:
 
 
 def _halve_axis(planes: Floats, axis: int) -> Floats:
-    size = (planes.shape[axis] + 1) // 2
-    lines = _padded(planes, axis, 2 * _LOBES - 1, 2 * _LOBES)
+    size, half = (planes.shape[axis] + 1) // 2, len(_LANCZOS) // 2
+    lines = _padded(planes, axis, half - 1, half)
     result = np.zeros_like(lines[:size])
-    for tap in range(2 * _LOBES):
-        pair = lines[tap::2][:size] + lines[len(_TAPS) - 1 - tap :: 2][:size]
-        pair *= _TAPS[tap]
+    for tap in range(half):
+        pair = lines[tap::2][:size] + lines[2 * half - 1 - tap :: 2][:size]
+        pair *= _LANCZOS[tap]
         result += pair
     return np.moveaxis(result, 0, axis)
 
 
 def _double_axis(planes: Floats, axis: int) -> Floats:
-    size = planes.shape[axis]
-    lines = _padded(planes, axis, _LOBES, _LOBES)
+    size, reach = planes.shape[axis], len(_SPLINE) // 4
+    lines = _padded(planes, axis, reach, reach)
     result = np.empty_like(lines, shape=(2 * size, *lines.shape[1:]))
     for parity in (0, 1):
         total = np.zeros_like(lines[:size])
-        for shift, weight in enumerate(2 * _TAPS[parity::2], start=parity):
+        for shift, weight in enumerate(_SPLINE[parity::2], start=parity):
             total += weight * lines[shift : shift + size]
         result[parity::2] = total
     return np.moveaxis(result, 0, axis)

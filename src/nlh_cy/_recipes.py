@@ -1,13 +1,10 @@
 """What each preset runs: its passes, with their geometry and their limits."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 from ._core.passes import Step
 from ._preset import Preset
-
-TUNING = dict(level0=1.6, level1=.6, level2=.8, f0=0.1, f1=0.2, left=0.6, floor=.7, peak_w=1., peak_h=0.85,
-  flat=.15, excuse=.1, excuse0=.7, wslope=.3, white=.5, best=.25, err_w=.04, err_c=.2, doubt_w=5., doubt_c=2., ev_line=10., ev_curve=25., stiff=30.,
-  q_luma=.1, q_chroma=.5, g_luma=.4, g_chroma=2., p_luma=.6, p_chroma=.33, t0=.08, t1=.2, slope=1.3, slope2=.5, harmless=.01, c0=1.4, c1=1.2, c2=1., c3=1., sloped=.05, shrink=1.5, shrink0=.03)
 
 LONGEST_SLAB = 8  # Longer ones gain little, and their blocks would have to be small.
 
@@ -19,30 +16,24 @@ class Stage:
     step: Step
     haar_limit: float
     cosine_limit: float = 0.0
-    first_haar: float = 1.0
+    first_column: float = 1.0  # factor on the Haar limits of the group's mean patch
     keep: float = 0.0  # the share of the last estimate that stays in this one
     drops_finest_band: bool = False  # the second of the paper's two thresholds, equation 7
 
 
 @dataclass(frozen=True)
 class Recipe:
-    """The passes for white noise, and for each level of the pyramid under correlated noise."""
+    """The passes for white noise, and for the levels of the pyramid under correlated noise."""
 
     white: tuple[Stage, ...]
-    correlated: tuple[Stage, ...] = ()  # With none, all noise is taken to be white.
-    levels: int = 3
+    finest: tuple[Stage, ...] = ()  # With none, all noise is taken to be white.
+    coarse: tuple[Stage, ...] = ()
     slab: int = 4  # slices, unless the caller says otherwise
     keeps_means: bool = True
 
-    def reach(self, is_correlated: bool) -> int:
-        """Pixels beyond which one has next to no say in another's result."""
-        has_pyramid = is_correlated and bool(self.correlated)
-        stages = self.correlated if has_pyramid else self.white
-        return (4 if has_pyramid else 2) * max(s.step.radius + s.step.patch_size for s in stages)
-
 
 def published_recipe(preset: Preset) -> Recipe:
-    """The paper's two stages, on one scale, with no step of ours."""
+    """The paper's two stages, on one scale."""
     hard = Step(
         wiener=False,
         patch_size=preset.patch_size,
@@ -61,8 +52,8 @@ def published_recipe(preset: Preset) -> Recipe:
         rows_per_group=preset.wiener_pixels_per_group,
         radius=preset.wiener_window_size // 2,
         spacing=min(preset.wiener_step, preset.wiener_patch_size),
-        patch_mix=0.8,
-        row_mix=1.0,
+        patch_mix=0.4,
+        row_mix=0.8,
     )
     first = [
         Stage(replace(hard, phase=k), preset.threshold, drops_finest_band=True)
@@ -72,9 +63,100 @@ def published_recipe(preset: Preset) -> Recipe:
     return Recipe((*first, *second), slab=1, keeps_means=False)
 
 
-_H1 = Stage(Step(False, 8, 16, 2, 7, 6), 2.2)
-_H2 = Stage(Step(False, 8, 16, 4, 7, 6, phase=3, cosine_weight=.6, patch_mix=1, row_mix=1, input_mix=.6), 1.3, 1.7)
-_W = Stage(Step(True, 12, 32, 4, 15, 10, phase=1, cosine_weight=1, row_step=2, column_step=2, patch_mix=.6, row_mix=1), .4, .7)
-_HC = Stage(Step(False, 8, 16, 2, 15, 6, phase=3, cosine_weight=.75), 2.2, 2.8)
-_WC = Stage(Step(True, 8, 32, 4, 15, 7, phase=1, cosine_weight=1, row_step=2, column_step=2, patch_mix=.3, row_mix=.8), .3, .7, first_haar=1.35)
-RECIPES = {name: Recipe((_H1, _H2, _W), (_HC, _WC)) for name in ("balanced", "fast", "best")}
+def _hard(
+    sizes: tuple[int, int, int, int, int],
+    limits: tuple[float, ...],
+    keep: float = 0.0,
+    first_column: float = 1.0,
+    wiener: bool = False,
+    **options: Any,
+) -> Stage:
+    """`sizes` are the first five numbers of a `Step`; `limits` the Haar and any cosine limit."""
+    haar, cosine = (*limits, 0.0)[:2]
+    return Stage(Step(wiener, *sizes, **options), haar, cosine, first_column, keep)
+
+
+def _again(sizes: tuple[int, int, int, int, int], limit: float, **options: Any) -> Stage:
+    """A hard pass on a mix of the last estimate and the noisy image, as in equation 9."""
+    usual = {"input_mix": 0.6, "patch_mix": 0.7, "row_mix": 1.0, "first_column": 0.85}
+    return _hard(sizes, (limit, limit), cosine_weight=0.15, **usual | options)
+
+
+def _wiener(
+    sizes: tuple[int, int, int, int, int], limits: tuple[float, ...], **options: Any
+) -> Stage:
+    return _hard(sizes, limits, wiener=True, **{"row_mix": 1.0, "column_step": 2} | options)
+
+
+def _staggered(*stages: Stage) -> tuple[Stage, ...]:
+    """Shift each pass's grid, so that no two share their seams."""
+    return tuple(replace(s, step=replace(s.step, phase=3 * k)) for k, s in enumerate(stages))
+
+
+# Sizes are the patch's side, patches and rows in a group, the search radius and the spacing.
+# Larger groups and radii and smaller spacings and steps buy quality with time. Higher limits
+# remove more noise and more detail. A hard pass after the Wiener pass brings back faint spots.
+
+_FAST_WHITE = _staggered(
+    _hard((8, 8, 8, 7, 7), (3.0, 2.85), row_step=5, cosine_weight=1.0),
+    _wiener((8, 16, 4, 11, 7), (0.6, 0.62), row_step=3, patch_mix=0.45, cosine_weight=1.25),
+)
+_BALANCED_WHITE = _staggered(
+    _hard((8, 8, 4, 3, 7), (2.1, 2.55), row_step=5, cosine_weight=0.25),
+    _again((8, 8, 4, 7, 7), 1.8, row_step=2, patch_mix=0.4),
+    _wiener((12, 32, 8, 27, 12), (0.5, 0.53), row_step=5, patch_mix=0.45, cosine_weight=0.7),
+    _again((8, 16, 8, 15, 7), 1.45, row_step=3, keep=0.45),
+)
+_BEST_WHITE = _staggered(
+    _hard((12, 8, 4, 3, 7), (1.6, 2.45), row_step=2, cosine_weight=0.3),
+    _again((12, 16, 4, 7, 9), 1.8, row_step=2, first_column=0.65),
+    _wiener(
+        (12, 16, 8, 43, 8),
+        (0.53, 0.62),
+        row_step=3,
+        column_step=1,
+        patch_mix=0.75,
+        row_mix=0.85,
+        cosine_weight=0.5,
+    ),
+    _again((8, 16, 4, 19, 6), 1.35, keep=0.4),
+    _wiener(
+        (8, 32, 4, 43, 6), (0.57, 0.57), row_step=3, patch_mix=0.6, cosine_weight=1.3, keep=0.45
+    ),
+    _again((8, 8, 4, 19, 6), 1.35, row_step=2, input_mix=0.9, keep=0.75),
+)
+
+# Under correlated noise the limits count from the noisiest frequency. Grain looks like detail, so
+# the finest level's pilot must be very smooth, and patches are compared on the noisy image.
+_SMOOTH_PILOT = _hard((8, 8, 8, 7, 7), (10, 7), row_step=3, cosine_weight=0.7, first_column=1.3)
+_GRAIN = {"row_step": 3, "column_step": 4, "patch_mix": 0.15, "row_mix": 0.65, "cosine_weight": 3}
+_FAST_FINEST = _staggered(
+    _hard((8, 4, 4, 3, 7), (10, 7), row_step=5, cosine_weight=0.7),
+    _wiener((8, 16, 2, 11, 7), (0.48, 1.12), **_GRAIN),
+)
+_BALANCED_FINEST = _staggered(_SMOOTH_PILOT, _wiener((8, 32, 2, 27, 7), (0.48, 1.12), **_GRAIN))
+_BEST_FINEST = _staggered(
+    _SMOOTH_PILOT,
+    _wiener((8, 32, 2, 35, 5), (0.48, 1.12), **_GRAIN),
+    _wiener((16, 64, 8, 39, 14), (0.6,), column_step=4, patch_mix=0.4, row_mix=0.8, keep=0.7),
+)
+
+# Coarse levels are dense with detail, which the cosine filter would smooth.
+_FAST_COARSE = _staggered(
+    _hard((6, 8, 4, 7, 6), (2.5,), first_column=0.65),
+    _wiener((6, 8, 4, 7, 6), (0.17,), row_mix=0.65),
+)
+_BALANCED_COARSE = _staggered(
+    _hard((8, 16, 8, 19, 7), (2.5,), first_column=0.65),
+    _wiener((8, 16, 4, 23, 7), (0.17,), column_step=4, row_mix=0.65),
+)
+_BEST_COARSE = _staggered(
+    _hard((8, 16, 8, 23, 4), (2.5,), first_column=0.65),
+    _wiener((8, 32, 4, 23, 4), (0.17,), row_mix=0.65),
+)
+
+RECIPES = {
+    "fast": Recipe(_FAST_WHITE, _FAST_FINEST, _FAST_COARSE),
+    "balanced": Recipe(_BALANCED_WHITE, _BALANCED_FINEST, _BALANCED_COARSE),
+    "best": Recipe(_BEST_WHITE, _BEST_FINEST, _BEST_COARSE),
+}

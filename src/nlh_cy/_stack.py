@@ -4,16 +4,29 @@ A slab is a few slices whose cosine transform along the stack is filtered as cha
 their groups. Still structure gathers in the first, where it stands far higher above the noise.
 """
 
+import math
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
+from . import _tuning as tuning
+from ._cells import blur, cell_sizes, cell_sums, to_pixels
 from ._core.passes import Floats, Origin, cosine_basis
 from ._filter import filter_planes
 from ._plan import Group, Plan
 from ._plane import Plane
 from ._threads import Runner
 from .noise._color import mix
+
+_LEAST_DETAIL = 0.005  # Squared gradient, in σ², below which slices count as alike.
+
+
+@dataclass(frozen=True)
+class _Slab:
+    denoised: Floats  # by slice, component, line and column
+    weight: Floats  # by line and column
 
 
 def slices_needed(wanted: slice, depth: int, length: int) -> slice:
@@ -22,13 +35,6 @@ def slices_needed(wanted: slice, depth: int, length: int) -> slice:
         return wanted
     first, last = (_slabs_with(index, depth, length) for index in (wanted.start, wanted.stop - 1))
     return slice(first[0].start, last[-1].stop)
-
-
-def _slabs_with(index: int, depth: int, length: int) -> list[range]:
-    """Slabs overlap by half, counted from the stack's first slice; the last one ends with it."""
-    hop, last = (length + 1) // 2, depth - length
-    starts = range(max(index - length + hop, 0) // hop * hop, min(index + 1, last), hop)
-    return [range(start, start + length) for start in (*starts, last) if start <= index]
 
 
 def denoise_slices(
@@ -42,37 +48,66 @@ def denoise_slices(
 ) -> Iterator[tuple[int, Plane, Floats]]:
     """Yield each wanted slice with its denoised components, holding only a few at a time."""
     spectra = group.spectra * plan.strength
+    denoise = partial(filter_planes, recipe=plan.recipe, origin=origin, runner=runner)
     planes: dict[int, Plane] = {}
-    filtered: dict[range, Floats] = {}
+    slabs: dict[range, _Slab] = {}
 
-    def filter_slab(slab: range) -> Floats:
-        basis = cosine_basis(len(slab))
-        stacked = mix(basis, np.stack([planes[index].components for index in slab]))
-        flat = stacked.reshape(-1, *stacked.shape[2:])
-        result = filter_planes(flat, np.tile(spectra, (len(slab), 1)), plan.recipe, origin, runner)
-        return mix(basis.T, result.reshape(stacked.shape))
+    def denoise_slab(span: range) -> _Slab:
+        noisy, basis = np.stack([planes[z].components for z in span]), cosine_basis(len(span))
+        channels = mix(basis, noisy).reshape(-1, *noisy.shape[2:])
+        cleaned = denoise(channels, np.tile(spectra, (len(span), 1))).reshape(noisy.shape)
+        denoised = mix(basis.T, cleaned)
+        return _Slab(denoised, _slab_weight(noisy[:, 0], denoised[:, 0]))
 
     for index in runner.each(wanted):
-        slabs = _slabs_with(index, depth, plan.slab)
-        for part in runner.each(
-            ["load", "slabs", "alone", "store"], [1, 20 * (plan.slab > 1), 20, 1]
-        ):
-            if part == "load":
-                planes = {
-                    z: planes.get(z) or load(z) for z in range(slabs[0].start, slabs[-1].stop)
-                }
-            elif part == "slabs" and plan.slab > 1:
-                filtered = {
-                    slab: filtered[slab] if slab in filtered else filter_slab(slab)
-                    for slab in runner.each(slabs)
-                }
-            elif part == "alone":
-                result = filter_planes(
-                    planes[index].components, spectra, plan.recipe, origin, runner
-                )
-            elif part == "store":
-                if filtered:
-                    result = 0.3 * result + 0.7 * np.mean(
-                        [r[index - s.start] for s, r in filtered.items()], axis=0
-                    )
-                yield index, planes[index], result
+        spans = _slabs_with(index, depth, plan.slab)
+        with runner.part(0.02):
+            planes = {z: planes.get(z) or load(z) for z in range(spans[0].start, spans[-1].stop)}
+        if plan.slab > 1:
+            slabs = {span: slabs[span] for span in spans if span in slabs}
+            new = [span for span in spans if span not in slabs]
+            with runner.part(len(new) / (len(new) + 0.5)):
+                slabs |= {span: denoise_slab(span) for span in runner.each(new)}
+        with runner.part(0.98):
+            alone = denoise(planes[index].components, spectra)
+        yield index, planes[index], _blend(alone, index, slabs)
+
+
+def _slabs_with(index: int, depth: int, length: int) -> list[range]:
+    """Slabs overlap by half, counted from the stack's first slice; the last one ends with it."""
+    hop, last = (length + 1) // 2, depth - length
+    starts = range(max(index - length + hop, 0) // hop * hop, min(index + 1, last), hop)
+    return [range(start, start + length) for start in (*starts, last) if start <= index]
+
+
+def _slab_weight(noisy: Floats, denoised: Floats) -> Floats:
+    def local(*factors: Floats) -> Floats:
+        return blur(cell_sums(np.einsum("zyx,zyx->yx", *factors)), tuning.SLAB_REACH) / len(
+            factors[0]
+        )
+
+    sizes = blur(cell_sizes(noisy.shape[1:]), tuning.SLAB_REACH)
+    detail, changing = _LEAST_DETAIL * sizes, np.zeros_like(sizes)
+    for gradient in (
+        np.diff(denoised, axis=1, append=denoised[:, -1:]),
+        np.diff(denoised, append=denoised[..., -1:]),
+    ):
+        detail += local(gradient, gradient)
+        gradient -= gradient.mean(axis=0)
+        changing += local(gradient, gradient)
+    removed = noisy - denoised
+    correlation = local(removed[1:], removed[:-1]) / (local(removed, removed) + 1e-9)
+    weight = np.interp(changing / detail, *tuning.SLAB_WEIGHT_BY_CHANGE)
+    weight *= np.interp(correlation, *tuning.SLAB_WEIGHT_BY_CORRELATION)
+    return to_pixels(weight.astype(np.float32), noisy.shape[1:])
+
+
+def _blend(alone: Floats, index: int, slabs: dict[range, _Slab]) -> Floats:
+    """A slab counts most for its middle slices, which have neighbours on both sides."""
+    shares = [math.sin(math.pi * (index - span.start + 0.5) / len(span)) for span in slabs]
+    result = alone
+    for share, (span, slab) in zip(shares, slabs.items(), strict=True):
+        change = slab.denoised[index - span.start] - alone
+        change *= share / sum(shares) * slab.weight
+        result = result + change
+    return result

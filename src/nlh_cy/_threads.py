@@ -6,7 +6,7 @@ import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Self, TypeVar
 
@@ -116,6 +116,15 @@ class Runner:
             yield item
             done += cost
         self._start, self._width = start + width, 0.0
+
+    @contextmanager
+    def part(self, share: float) -> Iterator[None]:
+        """Give a block a share of what is left of the current stretch of the progress bar."""
+        start, width = self._start, self._width
+        self._width = share * width
+        self._report()
+        yield
+        self._start, self._width = start + share * width, (1 - share) * width
 
     def _report(self) -> None:
         now = time.monotonic()

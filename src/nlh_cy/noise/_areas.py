@@ -1,6 +1,7 @@
 """Statistics of small areas: their mean, and their energy in rings of the cosine transform."""
 
 from dataclasses import dataclass
+from statistics import NormalDist
 from typing import Self
 
 import numpy as np
@@ -63,3 +64,9 @@ def ring_mean(energies: NDArray[np.floating], rings: slice) -> NDArray[np.float6
     """The energy per coefficient in some of the rings, which run along the first axis."""
     sizes = RING_SIZES[rings]
     return np.asarray(np.einsum("r,r...->...", sizes / sizes.sum(), energies[rings]), float)
+
+
+def chi_square(freedom: float, quantile: float) -> float:
+    """A quantile of χ² over its mean, by Wilson and Hilferty's approximation."""
+    spread = 2 / (9 * float(freedom))
+    return float((1 - spread + NormalDist().inv_cdf(quantile) * spread**0.5) ** 3)

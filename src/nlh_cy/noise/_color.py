@@ -4,12 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from .. import _tuning as tuning
 from .._core.passes import Floats, cosine_basis
 from ._areas import BLOCK
-
-_SHARED_DETAIL = 0.35  # Correlation. Photographs mostly have over 0.6, separate dyes under 0.1.
-_SHARED_GRAIN = 0.12  # Correlation of signs. Demosaicing gives 0.17 or more, separate detectors 0.
-_WIDEST_NOISE_RATIO = 4  # Beyond it the cleaner channels would inherit the others' noise.
 
 
 def looks_like_color(tiles: Floats, sigmas: Sequence[float]) -> bool:
@@ -21,8 +18,9 @@ def looks_like_color(tiles: Floats, sigmas: Sequence[float]) -> bool:
     cells = np.sum([strips[..., column::BLOCK] for column in range(BLOCK)], axis=0)
     detail = np.hstack([np.diff(cells, axis=axis).reshape(3, -1) for axis in (2, 3)])
     grain = np.sign(np.diff(tiles[:, :, ::BLOCK])).reshape(3, -1)
-    return _correlation(grain) > _SHARED_GRAIN or (
-        _correlation(detail) > _SHARED_DETAIL and max(sigmas) <= _WIDEST_NOISE_RATIO * min(sigmas)
+    return _correlation(grain) > tuning.SHARED_GRAIN or (
+        _correlation(detail) > tuning.SHARED_DETAIL
+        and max(sigmas) <= tuning.WIDEST_NOISE_RATIO * min(sigmas)
     )
 
 

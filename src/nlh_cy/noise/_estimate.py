@@ -5,22 +5,27 @@ from typing import Any
 import numpy as np
 
 from .. import _arguments as check
+from .. import _tuning as tuning
 from .._core.passes import Floats
-from .._recipes import TUNING as T
 from .._threads import Runner
 from .._volume import Volume
-from ._areas import Areas, ring_mean
+from ._areas import Areas
 from ._color import looks_like_color, mix, opponent_basis
 from ._curve import Curve, Doubles
 from ._fit import fit_curve
-from ._floor import MEASURED_RINGS, TOP_RINGS, Floor
+from ._floor import MEASURED_RINGS, TOP_RINGS, UPPER_RINGS, Floor
 from ._model import Channels, NoiseModel
 from ._sample import Sample, take_sample
-from ._spectrum import COARSE_LEVELS, FREQUENCIES, SHARES, correlated_spectra, white_spectra
+from ._spectrum import (
+    FREQUENCIES,
+    chroma_over_luma,
+    correlated_spectra,
+    measured_amplitude,
+    white_spectra,
+)
 from ._stabilise import Stabiliser
 
 CHANNEL_MODES = ("auto", "color", "independent")
-DEBUG = {}
 
 
 def estimate_noise(
@@ -102,37 +107,35 @@ def _estimate_group(
     sample: Sample, floors: dict[int, Floor], runner: Runner
 ) -> tuple[list[Curve], Doubles]:
     """The curves, in the sample's units, and the spectra of channels that are read together."""
-    doubt = np.mean([floor.of_surest(floor.doubts, floor.doubts) for floor in floors.values()])
-    slope = np.mean([floor.of_surest(floor.slopes, floor.doubts) for floor in floors.values()])
-    trust = float(np.interp(doubt, [T["t0"], T["t1"]], [1, 0]))
-    DEBUG.update(doubt=doubt, slope=slope, trust=trust)
-    if slope < np.log(T["slope"]) + (1 - trust) * T["slope2"]:
+    doubt, slope, rise = np.mean(
+        [(f.surest(f.doubts) * [f.doubts, f.slopes, f.rises]).sum(axis=1) for f in floors.values()],
+        axis=0,
+    )
+    doubt += np.interp(rise, *tuning.DOUBT_BY_RISE)
+    if slope < np.interp(doubt, *tuning.CORRELATED_SLOPE):
         curves = [_white_curve(floor) for floor in floors.values()]
         if len(curves) == 1:
             return curves, np.ones((1, len(FREQUENCIES)))
         return curves, white_spectra(_components(sample, list(floors), curves, runner), runner)
 
-    curves = [fit_curve(f, MEASURED_RINGS, f.doubts, False) for f in floors.values()]
+    curves = [fit_curve(floor, MEASURED_RINGS, correlated=True) for floor in floors.values()]
     spectra = correlated_spectra(_components(sample, list(floors), curves, runner), runner)
     # The curves know only the measured rings; the spectrum tells how much noise lies in the rest.
-    total = np.sqrt(np.mean((spectra**2 * SHARES).sum(axis=1)))
-    measured = np.sqrt(np.mean(ring_mean(spectra.T[COARSE_LEVELS:] ** 2, MEASURED_RINGS)))
-    curves = [curve.scaled(total / measured) for curve in curves]
-    contrast = np.mean(
-        [np.ptp(f.means) / c.overall for f, c in zip(floors.values(), curves, strict=True)]
+    curves = [curve.scaled(1 / measured_amplitude(spectra)) for curve in curves]
+    doubt -= np.interp(chroma_over_luma(spectra), *tuning.DOUBT_BY_CHROMA)
+    contrast = min(
+        np.ptp(floor.means) / max(curve.sigmas)
+        for floor, curve in zip(floors.values(), curves, strict=True)
     )
-    harmless = min(T["harmless"] * contrast, 1)
-    return [curve.scaled(harmless + trust * (1 - harmless)) for curve in curves], spectra / total
+    harmless = min(contrast * np.interp(doubt, *tuning.HARMLESS_SHARE), 1)
+    share = harmless + (1 - harmless) * np.interp(doubt, *tuning.GRAIN_TRUST)
+    return [curve.scaled(share) if share else Curve.constant(0.0) for curve in curves], spectra
 
 
 def _white_curve(floor: Floor) -> Curve:
-    doubts = floor.top_doubts
-    sloped = floor.of_surest(floor.slopes, doubts) > T["sloped"]
-    curve = fit_curve(floor, TOP_RINGS if sloped else slice(3, None), doubts, True)
-    DEBUG.update(wdoubt=floor.of_surest(doubts, doubts))
-    return curve.scaled(
-        np.exp(-T["shrink"] * max(floor.of_surest(doubts, doubts) - T["shrink0"], 0))
-    )
+    doubt, slope = (floor.surest(floor.top_doubts) * [floor.top_doubts, floor.slopes]).sum(axis=1)
+    curve = fit_curve(floor, TOP_RINGS if slope > tuning.SLOPED else UPPER_RINGS, correlated=False)
+    return curve.scaled(np.interp(doubt, *tuning.WHITE_SHARE))
 
 
 def _components(sample: Sample, group: list[int], curves: list[Curve], runner: Runner) -> Floats:

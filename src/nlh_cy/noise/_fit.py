@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._recipes import TUNING as T
+from .. import _tuning as tuning
 from ._areas import RING_SIZES, ring_mean
 from ._curve import Curve, Doubles, Kind
 from ._floor import Floor
@@ -24,25 +24,24 @@ class _Points:
 _Model = Callable[[_Points, Doubles, Doubles], Doubles]
 
 
-def fit_curve(floor: Floor, rings: slice, doubts: Doubles, white: bool) -> Curve:
+def fit_curve(floor: Floor, rings: slice, correlated: bool) -> Curve:
     """Return the curve of the noise in some of the rings."""
-    errors = np.sqrt(
-        2 / (floor.blocks * RING_SIZES[rings].sum()) + T["err_w" if white else "err_c"] ** 2
-    )
-    points = _Points(
-        floor.means,
-        ring_mean(floor.energies, rings),
-        errors,
-        T["doubt_w" if white else "doubt_c"] * doubts,
-    )
+    variances = ring_mean(floor.energies, rings)
+    doubts = floor.doubts if correlated else floor.top_doubts
+    sure, widest = tuning.WIDEST_DOUBTFUL_RANGE
+    if correlated and np.median(doubts) > sure:
+        large_bins = floor.sizes >= floor.sizes.max() / 2
+        variances = np.minimum(variances, widest * variances[large_bins].min())
+    by_chance = np.sqrt(2 / (floor.blocks * RING_SIZES[rings].sum()))
+    errors = np.hypot(by_chance, tuning.CURVE_ERRORS[correlated])
+    points = _Points(floor.means, variances, errors, tuning.ERROR_PER_DOUBT[correlated] * doubts)
     models: dict[Kind, _Model] = {"constant": _constant}
     if len(floor.means) > 2:
         models |= {"line": _line, "curve": _smooth}
     fits = {kind: _fit(model, points) for kind, model in models.items()}
     if "line" in fits and fits["line"][0][-1] <= fits["line"][0][0]:
         del fits["line"]  # Followed to its end, a falling line would reach zero.
-    _EVIDENCE = {"constant": 0.0, "line": T["ev_line"], "curve": T["ev_curve"]}
-    kind = min(fits, key=lambda kind: fits[kind][1] + _EVIDENCE[kind])
+    kind = min(fits, key=lambda kind: fits[kind][1] + tuning.EVIDENCE[kind])
     variances = fits[kind][0]
     overall = float(np.sqrt(np.average(variances, weights=floor.sizes)))
     if kind == "constant":
@@ -79,5 +78,5 @@ def _line(points: _Points, weights: Doubles, last: Doubles) -> Doubles:
 def _smooth(points: _Points, weights: Doubles, last: Doubles) -> Doubles:
     """Penalise steps of the logarithm, so that a doubtful bin follows its neighbours."""
     steps = np.diff(np.eye(len(weights)), axis=0)
-    system = np.diag(weights) + T["stiff"] * steps.T @ steps
+    system = np.diag(weights) + tuning.STIFFNESS * steps.T @ steps
     return np.asarray(np.exp(np.linalg.solve(system, weights * np.log(points.variances))))

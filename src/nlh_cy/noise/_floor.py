@@ -4,6 +4,7 @@ Texture only adds energy, so the flattest areas bound the noise from above. Nois
 everywhere, so where it is what they show, many areas are about as flat as the flattest.
 """
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
@@ -11,14 +12,14 @@ from typing import Self
 
 import numpy as np
 
-from .._recipes import TUNING as T
-from ._areas import RING_SIZES, Areas, ring_mean
+from .. import _tuning as tuning
+from ._areas import RING_SIZES, Areas, chi_square, ring_mean
 from ._curve import Doubles
 
 # The lowest rings tell which areas are flat. The others, whose noise is independent of theirs,
 # then measure it without a bias from that choice.
 GUIDE_RINGS, MEASURED_RINGS = slice(0, 2), slice(2, None)
-MIDDLE_RINGS, TOP_RINGS = slice(1, 3), slice(4, None)
+MIDDLE_RINGS, UPPER_RINGS, TOP_RINGS = slice(1, 3), slice(3, None), slice(4, None)
 _BINS = 8
 _AREAS_PER_BIN = 60  # at least
 _FLAT_AREAS = 8  # at least, in a bin
@@ -27,14 +28,14 @@ _QUANTILES = (0.04, 0.3)  # whose ratio is a bin's unevenness
 
 @dataclass(frozen=True)
 class Floor:
-    """Bins of areas, by rising intensity."""
+    """Bins of areas, by rising intensity. Slopes and the like are logs of ratios of amplitudes."""
 
     means: Doubles
     sizes: Doubles
     energies: Doubles  # of the flattest areas, by ring and bin
     blocks: Doubles  # how many independent blocks those are worth
-    unevenness: Doubles  # log of a ratio of amplitudes, less that of pure white noise
-    top_unevenness: Doubles  # the same in the top rings
+    unevenness: Doubles  # in the middle rings, less that of pure white noise
+    top_unevenness: Doubles
 
     @classmethod
     def of(cls, areas: Areas) -> Self | None:
@@ -45,60 +46,68 @@ class Floor:
         means, energies = areas.means[order], areas.energies[:, order]
         guide = ring_mean(energies, GUIDE_RINGS)
         watched = np.array([ring_mean(energies, rings) for rings in (MIDDLE_RINGS, TOP_RINGS)])
-        rows = []
+        bins = []
         for start, stop in pairwise(_bin_edges(len(areas))):
             size = stop - start
-            count = min(max(round(T["flat"] * size), _FLAT_AREAS), size)
+            count = min(max(round(tuning.FLAT_SHARE * size), _FLAT_AREAS), size)
             flat = start + np.argpartition(guide[start:stop], count - 1)[:count]
-            ranks = [int(quantile * size) for quantile in _QUANTILES]
-            low = np.sort(watched[:, start:stop])[:, ranks]
-            rows.append([means[flat].mean(), size, count, *low.ravel(), *energies[:, flat].mean(1)])
-        table = np.array(rows, float).T
-        typical = np.median(ring_mean(table[7:], MEASURED_RINGS))
+            low = np.sort(watched[:, start:stop])[:, [int(q * size) for q in _QUANTILES]]
+            bins.append((means[flat].mean(), size, count, energies[:, flat].mean(axis=1), low))
+        columns = [np.array(column, float) for column in zip(*bins, strict=True)]
+        typical = np.median(ring_mean(columns[3].T, MEASURED_RINGS))
         if not typical > 1e-12:
             return None
-        table = table[:, np.diff(table[0], prepend=-np.inf) > 1e-3 * np.sqrt(typical)]
+        distinct = np.diff(columns[0], prepend=-np.inf) > 1e-3 * np.sqrt(typical)
+        levels, sizes, counts, floors, lows = (column[distinct] for column in columns)
         # Noise-free bins must not make a logarithm or a fit singular.
-        table[3:] = np.maximum(table[3:], 1e-3 * typical)
-        unevenness = [
-            np.log(high / low) / 2 - _chance(areas.blocks * RING_SIZES[rings].sum())
-            for rings, low, high in ((MIDDLE_RINGS, *table[3:5]), (TOP_RINGS, *table[5:7]))
-        ]
-        return cls(table[0], table[1], table[7:], table[2] * areas.blocks / 2, *unevenness)
-
-    @cached_property
-    def slopes(self) -> Doubles:
-        """Log of the amplitude at a third of the highest frequency over that at the top."""
-        return np.asarray(np.log(self.energies[2] / ring_mean(self.energies, TOP_RINGS)) / 2)
+        floors, lows = (np.maximum(each, 1e-3 * typical) for each in (floors, lows))
+        middle, top = np.log(lows[..., 1] / lows[..., 0]).T / 2
+        return cls(
+            levels,
+            sizes,
+            floors.T,
+            counts * areas.blocks / 2,  # Areas overlap by half.
+            middle - _unevenness_by_chance(areas.blocks, MIDDLE_RINGS),
+            top - _unevenness_by_chance(areas.blocks, TOP_RINGS),
+        )
 
     @property
     def typical_sigma(self) -> float:
         return float(np.sqrt(np.median(ring_mean(self.energies, MEASURED_RINGS))))
 
     @cached_property
+    def slopes(self) -> Doubles:
+        """From the top rings to half their frequency."""
+        return np.asarray(np.log(self.energies[2] / ring_mean(self.energies, TOP_RINGS)) / 2)
+
+    @property
+    def rises(self) -> Doubles:
+        """From the second ring to the lowest."""
+        return np.asarray(np.log(self.energies[0] / self.energies[1]) / 2)
+
+    @cached_property
     def doubts(self) -> Doubles:
         """How likely the middle rings of each bin show texture: 0 for not, 0.3 for surely."""
-        # What blurs noise in a camera, its own denoiser and JPEG, also makes it uneven.
-        excused = T["excuse"] * np.maximum(self.slopes - T["excuse0"], 0)
-        return self._unless_white(self.unevenness - excused)
+        return self._unless_white(self.unevenness - np.interp(self.slopes, *tuning.EXCUSED_DOUBT))
 
     @cached_property
     def top_doubts(self) -> Doubles:
         """The same for the top rings, if the noise is white and so any slope is texture."""
-        return self._unless_white(self.top_unevenness + T["wslope"] * np.maximum(self.slopes, 0))
+        sloped = tuning.DOUBT_PER_SLOPE * np.maximum(self.slopes, 0)
+        return self._unless_white(self.top_unevenness + sloped)
 
     def _unless_white(self, doubts: Doubles) -> Doubles:
         """No texture is white. Sparse photons are uneven, but they are that."""
         tilt = np.log(ring_mean(self.energies, GUIDE_RINGS) / ring_mean(self.energies, TOP_RINGS))
-        return np.asarray(np.maximum(np.minimum(doubts, T["white"] * tilt), 0))
+        return np.asarray(np.maximum(np.minimum(doubts, tuning.DOUBT_PER_TILT * tilt), 0))
 
-    def of_surest(self, values: Doubles, doubts: Doubles) -> float:
-        """The mean of a value over the least doubtful quarter of the image."""
+    def surest(self, doubts: Doubles) -> Doubles:
+        """Weights that average the bins over the least doubtful part of the image."""
         order = np.argsort(doubts, kind="stable")
-        weights = np.diff(
-            np.minimum(np.cumsum(self.sizes[order]), self.sizes.sum() * T["best"]), prepend=0
-        )
-        return float(np.average(values[order], weights=weights))
+        reached = np.cumsum(self.sizes[order]) / (tuning.SUREST_SHARE * self.sizes.sum())
+        weights = np.empty_like(doubts)
+        weights[order] = np.diff(np.minimum(reached, 1), prepend=0)
+        return weights
 
 
 def _bin_edges(count: int) -> list[int]:
@@ -110,16 +119,6 @@ def _bin_edges(count: int) -> list[int]:
     return [*edges, count]
 
 
-def _chance(freedom: float) -> float:
-    """The unevenness of Gaussian noise with so many degrees of freedom."""
-    return float(
-        np.log(chi_square(freedom, _QUANTILES[1]) / chi_square(freedom, _QUANTILES[0])) / 2
-    )
-
-
-def chi_square(freedom: float, quantile: float) -> float:
-    """A quantile of χ² over its mean, by Wilson and Hilferty's approximation."""
-    from statistics import NormalDist
-
-    spread = 2 / (9 * freedom)
-    return float((1 - spread + NormalDist().inv_cdf(quantile) * spread**0.5) ** 3)
+def _unevenness_by_chance(blocks: float, rings: slice) -> float:
+    low, high = (chi_square(blocks * RING_SIZES[rings].sum(), q) for q in _QUANTILES)
+    return math.log(high / low) / 2

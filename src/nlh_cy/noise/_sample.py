@@ -79,7 +79,13 @@ def _without_flat_areas(planes: NDArray[Any]) -> NDArray[np.float64]:
     with np.errstate(over="ignore", invalid="ignore"):
         tile = planes.astype(np.float64, order="C")
     for plane in tile:
-        plane[flat_areas(plane) | np.isinf(plane)] = np.nan
+        flat = flat_areas(plane)
+        if not np.isfinite(plane).all():
+            plane[np.isinf(plane)] = np.nan
+            # Scattered gaps would leave no block whole, so close those of a pixel or two.
+            for view in (plane, plane.T, plane[::-1], plane.T[::-1]):
+                np.copyto(view[1:], view[:-1].copy(), where=np.isnan(view[1:]))
+        plane[flat] = np.nan
     return tile
 
 

@@ -6,14 +6,15 @@ from typing import Any
 import numpy as np
 
 from .. import _arguments as check
+from .. import _tuning as tuning
 from .._core.passes import Floats, Step, survey_groups
 from .._masks import fill_missing
 from .._threads import Runner
 from .._volume import Volume
-from ._areas import RING_SIZES, SPACING, block_table, ring_mean
+from ._areas import RING_SIZES, SPACING, block_table, chi_square, ring_mean
 from ._color import looks_like_color
 from ._curve import Curve, Doubles
-from ._floor import GUIDE_RINGS, chi_square
+from ._floor import GUIDE_RINGS
 from ._model import NoiseModel
 from ._sample import Sample, take_sample
 from ._spectrum import FREQUENCIES
@@ -23,15 +24,14 @@ _PRINTED = Step(
 )
 # In a flat area any patch will do, and choosing among few biases the distances least.
 _CALIBRATED = replace(_PRINTED, radius=4)
-_FLAT_SHARE = 0.02
-_FLAT_GROUPS = 24  # at least
+_LEAST_GROUPS = 24  # at least
 _ON_PURE_NOISE = 0.892  # What equation 3 gives there for σ = 1; a test measures it.
-_TEXTURE_POWER = 0.3  # How much of the flattest groups' excess of coarse energy is in their σ².
 
-# The authors' scripts for photographs: σ from pairs of rows in green, times 4, in an opponent
+
+# The authors' scripts for photographs: σ from pairs of rows in green, enlarged, in an opponent
 # space that is not normalised. These are the factors that this makes in an orthonormal one.
 _CAMERA = replace(_PRINTED, rows_per_group=2)
-_CAMERA_FACTORS = 4 * np.sqrt([3, 2, 8 / 3])
+_CAMERA_FACTORS = tuning.CAMERA_FACTOR * np.sqrt([3, 2, 8 / 3])
 
 
 def estimate_sigma_nlh(
@@ -121,13 +121,13 @@ def _printed(tiles: Floats, step: Step, runner: Runner) -> float:
 
 def _calibrated(tiles: Floats, runner: Runner) -> float:
     sigmas, coarse = _survey(tiles, _CALIBRATED, runner)
-    flat = np.argsort(coarse)[: max(round(_FLAT_SHARE * len(sigmas)), _FLAT_GROUPS)]
+    flat = np.argsort(coarse)[: max(round(tuning.FLAT_GROUPS * len(sigmas)), _LEAST_GROUPS)]
     if not len(flat) or (variance := (sigmas[flat].mean() / _ON_PURE_NOISE) ** 2) < 1e-12:
         return 0.0
     # The mean of the lowest values of χ² lies about two fifths of the way through them.
     by_chance = chi_square(RING_SIZES[GUIDE_RINGS].sum(), 0.4 * len(flat) / len(sigmas))
     excess = max(coarse[flat].mean() / (by_chance * variance), 1)
-    return float(np.sqrt(variance / excess**_TEXTURE_POWER))
+    return float(np.sqrt(variance / excess**tuning.TEXTURE_POWER))
 
 
 def _survey(tiles: Floats, step: Step, runner: Runner) -> tuple[Doubles, Doubles]:
@@ -144,5 +144,5 @@ def _survey(tiles: Floats, step: Step, runner: Runner) -> tuple[Doubles, Doubles
         scale = float(np.sqrt(np.quantile(known, 0.1))) if len(known) else 1.0
         measured = survey_groups(tile / np.float32(scale), step, runner)
         sigmas[index] = scale * measured[: coarse.shape[1], : coarse.shape[2]]
-    whole = np.isfinite(coarse)
-    return np.where(coarse > 0, sigmas, 0)[whole], coarse[whole]
+    noisy = coarse > 0  # neither missing nor constant
+    return sigmas[noisy], coarse[noisy]

@@ -2,70 +2,82 @@
 
 import numpy as np
 
+from .. import _tuning as tuning
 from .._core.passes import Floats
 from .._pyramid import halve
-from .._recipes import TUNING as T
 from .._threads import Runner
-from ._areas import RING_FREQUENCIES, RING_SIZES, Areas, ring_mean
+from ._areas import RING_FREQUENCIES, RING_SIZES, Areas, chi_square, ring_mean
 from ._curve import Doubles
-from ._floor import TOP_RINGS, chi_square
+from ._floor import MEASURED_RINGS, TOP_RINGS
 
-COARSE_LEVELS = 2
+_COARSE_LEVELS = 2
 # Cycles a pixel: the lowest ring of each coarser level of the pyramid, then the image's own rings.
+# Stored models hold one amplitude for each, so these must not change within a format version.
 FREQUENCIES = np.concatenate([RING_FREQUENCIES[0] / np.array([4, 2]), RING_FREQUENCIES])
 # Each frequency's share of a pixel's variance. The coarse ones divide up a block's mean.
-SHARES = np.concatenate([[0.25, 0.75], RING_SIZES]) / 64
+_SHARES = np.concatenate([[0.25, 0.75], RING_SIZES]) / 64
+_OCTAVES = _COARSE_LEVELS + 1  # so many frequencies are each half the next
 
 
-def amplitudes_at(wanted: Doubles, frequencies: Doubles, spectra: Doubles) -> Doubles:
-    return np.array([np.interp(wanted, frequencies, each) for each in spectra])
-
-
-def is_correlated(spectra: Doubles) -> bool:
-    return bool((spectra.max(axis=1) > 1.5 * spectra[:, -1]).any())
+def is_correlated(spectra: Doubles, ratio: float = 1.3) -> bool:
+    """Whether some noise is `ratio` times as strong as that at the finest scale."""
+    return bool((spectra.max(axis=1) > ratio * spectra[:, -1]).any())
 
 
 def white_spectra(components: Floats, runner: Runner) -> Doubles:
     """White noise is stronger in luma than in chroma as far as the channels share it."""
-    floors = np.array([_ring_floors(Areas.of(each, runner), T["q_luma"]) for each in components])
-    variances = ring_mean(floors.T**2, TOP_RINGS) + 1e-12
+    floors = np.array([_ring_floors(each, tuning.QUANTILES[0], runner) for each in components])
+    variances = ring_mean(floors.T**2, TOP_RINGS)
     return np.outer(np.sqrt(variances / variances.mean()), np.ones(len(FREQUENCIES)))
 
 
 def correlated_spectra(components: Floats, runner: Runner) -> Doubles:
-    """The amplitude of each component's noise at each of `FREQUENCIES`."""
+    """Each component's noise at each of `FREQUENCIES`, for a mean pixel variance of 1."""
     spectra = np.array([_measure(each, k > 0, runner) for k, each in enumerate(components)])
-    spectra[1:] = np.minimum(
-        spectra[1:], spectra[0] * np.array([T["c0"], T["c1"], T["c2"], *[T["c3"]] * 5])
-    )
-    return spectra
+    most = spectra[0].copy()
+    most[:_OCTAVES] *= tuning.CHROMA_OVER_LUMA
+    spectra[1:] = np.minimum(spectra[1:], most)
+    spectra[1:, :_OCTAVES] *= (most / spectra[1:])[:, :_OCTAVES] ** tuning.CHROMA_PRIOR
+    return np.asarray(spectra / np.sqrt(np.mean((spectra**2 * _SHARES).sum(axis=1))))
 
 
-def _ring_floors(areas: Areas, quantile: float) -> Doubles:
-    """The amplitude in each ring, from a low quantile of the areas' energies."""
+def measured_amplitude(spectra: Doubles) -> float:
+    """What a floor's measured rings show of these spectra."""
+    return float(np.sqrt(np.mean(ring_mean(spectra.T[_COARSE_LEVELS:] ** 2, MEASURED_RINGS))))
+
+
+def chroma_over_luma(spectra: Doubles) -> float:
+    """Chroma in a block's lowest ring over luma in the next, which signal leaks into less."""
+    chroma, luma = spectra[1:, _COARSE_LEVELS], spectra[0, _COARSE_LEVELS + 1]
+    return float(chroma.mean() / luma) if len(chroma) else 0.0
+
+
+def _ring_floors(tiles: Floats, quantile: float, runner: Runner) -> Doubles:
+    """The amplitude in each ring, from a low quantile of the areas' energies. Never zero."""
+    areas = Areas.of(tiles, runner)
     if not len(areas):
         return np.ones(len(RING_SIZES))
     rank = int(quantile * len(areas))
     by_chance = [chi_square(areas.blocks * size, quantile) for size in RING_SIZES]
-    return np.asarray(np.sqrt(np.partition(areas.energies, rank)[:, rank] / by_chance))
+    return np.asarray(np.sqrt(np.partition(areas.energies, rank)[:, rank] / by_chance) + 1e-6)
 
 
 def _measure(tiles: Floats, is_chroma: bool, runner: Runner) -> Doubles:
-    quantile = T["q_chroma" if is_chroma else "q_luma"]
-    spectrum = list(_ring_floors(Areas.of(tiles, runner), quantile))
-    for level in range(1, COARSE_LEVELS + 1):
+    quantile = tuning.QUANTILES[is_chroma]
+    spectrum = list(_ring_floors(tiles, quantile, runner))
+    for level in range(1, _COARSE_LEVELS + 1):
         tiles = halve(tiles)
-        spectrum.insert(0, _ring_floors(Areas.of(tiles, runner), quantile)[0] * 2**level)
-    return _level_off(np.array(spectrum) + 1e-6, is_chroma)
+        spectrum.insert(0, _ring_floors(tiles, quantile, runner)[0] * 2**level)
+    return _level_off(np.array(spectrum), tuning.GROWTH[is_chroma])
 
 
-def _level_off(spectrum: Doubles, is_chroma: bool) -> Doubles:
-    """Signal leaks into coarse scales. Noise levels off there, each octave gaining less."""
-    growths = np.maximum(spectrum[:3] / spectrum[1:4], 1)
-    usual = T["g_chroma" if is_chroma else "g_luma"]
-    for octave in (2, 1, 0):
+def _level_off(spectrum: Doubles, usual: tuple[float, ...]) -> Doubles:
+    """Signal leaks into coarse scales, where it goes on growing while noise levels off.
+
+    So an octave may grow more than is usual only as far as the next coarser one grows less.
+    """
+    growths = np.maximum(spectrum[:_OCTAVES] / spectrum[1 : _OCTAVES + 1], 1)
+    for octave in reversed(range(_OCTAVES)):
         levelling = max(growths[octave] / growths[max(octave - 1, 0)], 1)
-        growth = min(growths[octave], (1 + usual) * levelling)
-        spectrum[octave] = growth * spectrum[octave + 1]
-        usual *= T["p_chroma" if is_chroma else "p_luma"]
+        spectrum[octave] = spectrum[octave + 1] * min(growths[octave], usual[octave] * levelling)
     return spectrum

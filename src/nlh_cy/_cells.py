@@ -1,0 +1,44 @@
+"""Smooth fields over a plane, worked out cheaply on a grid of cells."""
+
+import numpy as np
+
+from ._core.passes import Floats
+
+CELL = 8  # Pixels. Parts of an image start at its multiples, so they share the cells.
+
+
+def cell_sums(plane: Floats) -> Floats:
+    for _ in range(2):
+        sums = plane[::CELL].copy()
+        for line in range(1, CELL):
+            sums[: len(plane[line::CELL])] += plane[line::CELL]
+        plane = sums.T
+    return plane
+
+
+def cell_sizes(shape: tuple[int, ...]) -> Floats:
+    tall, wide = (np.minimum(side - np.arange(0, side, CELL), CELL) for side in shape)
+    return np.outer(tall, wide).astype(np.float32)
+
+
+def blur(cells: Floats, reach: int) -> Floats:
+    """A binomial filter, with a σ of √(reach / 2) cells. It is symmetric and keeps the sum."""
+    for _ in range(2):
+        cells = np.pad(cells, ((reach, reach), (0, 0)), "symmetric")
+        for _ in range(2 * reach):
+            cells = cells[1:] + cells[:-1]
+        cells = cells.T / np.float32(4**reach)
+    return cells
+
+
+def to_pixels(cells: Floats, shape: tuple[int, ...]) -> Floats:
+    """Interpolate between the centres of the cells."""
+    return _enlarge(_enlarge(cells.T).T)[: shape[0], : shape[1]]
+
+
+def _enlarge(cells: Floats) -> Floats:
+    ends = np.concatenate([cells[:1], cells, cells[-1:]])
+    shares = ((np.arange(CELL, dtype=np.float32) + 0.5) / CELL)[:, None]
+    lines = np.diff(ends, axis=0)[:, None] * shares
+    lines += ends[:-1, None]
+    return np.asarray(lines.reshape(-1, cells.shape[1])[CELL // 2 :])

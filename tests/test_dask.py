@@ -1,0 +1,95 @@
+"""dask arrays, on threads and on a real cluster."""
+
+import os
+import signal
+
+import dask.array as da
+import numpy as np
+import pytest
+import skimage.data
+import zarr
+from distributed import Client, LocalCluster, as_completed, futures_of
+from scenes import SIGMA, rms, with_grain, with_noise
+
+from nlh_cy import _dask, denoise_nlh, denoise_region, estimate_noise
+
+STACK = with_noise(np.stack([skimage.data.camera()[100:180, 100:400]] * 14))
+
+
+@pytest.fixture(scope="module")
+def whole():
+    return denoise_nlh(STACK, preset="fast")
+
+
+@pytest.mark.parametrize(
+    "chunks", [-1, (1, -1, -1), (7, 40, 150), (5, 17, 23), ((13, 1), (0, 80), (1, 290, 9))], ids=str
+)
+def test_any_chunking_agrees_with_the_whole(chunks, whole):
+    image = da.from_array(STACK, chunks)
+    result = denoise_nlh(image, preset="fast")
+    assert isinstance(result, da.Array)
+    assert (result.chunks, result.dtype) == (image.chunks, whole.dtype)
+    error = result.compute() - whole
+    assert np.sqrt(np.mean(error**2, axis=(0, 1))).max() < 0.02 * SIGMA
+
+
+def test_chunked_channels_and_batches():
+    grainy = with_grain(skimage.data.astronaut()[:64].astype(float)).clip(0, 255).astype(np.uint8)
+    image = np.stack([grainy, grainy[::-1]])[:, None].transpose(0, 4, 1, 2, 3)
+    result = denoise_nlh(da.from_array(image, (1, 1, 1, 64, 100)), channel_axis=1)
+    assert rms(result.compute() - denoise_nlh(image, channel_axis=1)) < 0.02 * SIGMA / 255
+
+
+def test_empty_and_unknown_shapes():
+    assert denoise_nlh(da.zeros((0, 40, 40))).compute().shape == (0, 40, 40)
+    image = da.from_array(STACK, 7)
+    with pytest.raises(ValueError, match="compute_chunk_sizes"):
+        denoise_nlh(image[image[:, 0, 0] > 0])
+
+
+def test_only_a_sample_is_read_until_a_result_is_asked_for():
+    read = []
+
+    def chunk(block_id=None):
+        read.append(block_id)
+        return with_noise(np.zeros((1, 256, 256)), seed=block_id[0])
+
+    image = da.map_blocks(chunk, chunks=((1,) * 2000, 256, 256), meta=np.empty((0, 0, 0)))
+    result = denoise_nlh(image, preset="fast")
+    assert 0 < len(read) <= 64
+    read.clear()
+    assert rms(result[1000].compute()) < 0.2 * SIGMA
+    assert len(read) < 20
+
+
+def test_a_chunk_takes_one_thread(monkeypatch):
+    counts, runner = [], _dask.Runner
+    monkeypatch.setattr(_dask, "Runner", lambda workers: counts.append(workers) or runner(workers))
+    denoise_nlh(da.from_array(STACK[:2], (1, -1, -1)), SIGMA, neighbors=0).compute()
+    assert counts == [1, 1]
+
+
+def test_zarr_and_dask_are_read_like_arrays(whole, tmp_path):
+    stored = zarr.create_array(tmp_path / "image.zarr", data=STACK, chunks=(4, 32, 64))
+    region = np.s_[5:6, 10:50, 130:170]
+    for image in (stored, da.from_zarr(stored)):
+        assert estimate_noise(image) == estimate_noise(STACK)
+        assert rms(denoise_region(image, region, preset="fast") - whole[region]) < 0.02 * SIGMA
+
+
+def test_a_cluster_gives_the_same_result_though_a_worker_is_killed():
+    image = da.from_array(np.tile(STACK.astype(np.float32), (5, 1, 1)), (7, 80, 150))
+    expected = denoise_nlh(image, preset="fast").compute()
+    with (
+        LocalCluster(
+            n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+        ) as cluster,
+        Client(cluster) as client,
+    ):
+        workers = set(client.run(os.getpid).values())
+        result = denoise_nlh(image, preset="fast").persist()
+        futures = futures_of(result)
+        next(as_completed(futures))
+        os.kill(workers.pop(), signal.SIGKILL)
+        assert not all(future.done() for future in futures)
+        np.testing.assert_array_equal(result.compute(), expected)

@@ -1,0 +1,141 @@
+"""Forks, threads, signals and the choice of instruction set."""
+
+import os
+import signal
+import subprocess
+import sys
+import threading
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+from scenes import SIGMA, photograph, rms, with_noise
+
+from nlh_cy import _core, _threads, denoise_nlh
+from nlh_cy._threads import Runner, resolve_workers
+
+NOISY = with_noise(photograph(256))
+SET_UP = """
+import numpy as np, nlh_cy
+image = np.random.default_rng(0).normal(size=(300, 300))
+def work(_=None):
+    return nlh_cy.denoise_nlh(image, workers=2)
+"""
+
+
+def run(script, **environment):
+    return subprocess.run(
+        [sys.executable, "-c", script],
+        env=os.environ | environment,
+        capture_output=True,
+        text=True,
+        timeout=120,
+    )
+
+
+def test_a_forked_child_does_not_hang():
+    script = """
+import multiprocessing
+first = work()
+with multiprocessing.get_context("fork").Pool(2) as pool:
+    print(all(np.array_equal(first, each) for each in pool.map(work, range(2))))
+"""
+    assert run(SET_UP + script).stdout == "True\n"
+
+
+def test_ctrl_c_stops_a_long_call_and_the_next_one_works():
+    script = """
+seen = [0]
+def progress(fraction):
+    if fraction > 0.001 >= seen[-1]:
+        print("running", flush=True)
+    seen.append(fraction)
+try:
+    nlh_cy.denoise_nlh(np.tile(image, (9, 9)), 1, preset="paper", progress=progress)
+except KeyboardInterrupt:
+    print(seen[-1] < 0.5, work().std() < 0.2)
+"""
+    handler = "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)"
+    command = [sys.executable, "-c", handler + SET_UP + script]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
+        assert process.stdout.readline() == "running\n"
+        process.send_signal(signal.SIGINT)
+        assert process.communicate(timeout=120)[0] == "True True\n"
+
+
+def test_calls_from_several_threads_agree():
+    with ThreadPoolExecutor(4) as pool:
+        results = list(pool.map(denoise_nlh, [NOISY] * 4))
+    for result in results:
+        np.testing.assert_array_equal(result, denoise_nlh(NOISY))
+
+
+def test_calls_at_the_same_time_share_the_cpus(monkeypatch):
+    monkeypatch.setattr(_threads, "resolve_workers", lambda workers: workers or 8)
+    monkeypatch.setattr(_threads, "_openmp_is_safe", lambda: True)
+    used = []
+
+    class Job:
+        def run_parallel(self, start, stop, threads):
+            used.append(threads)
+
+    with Runner() as first:
+        first.run(Job(), 0, 100)
+        with Runner(), Runner(), Runner(5) as explicit:
+            first.run(Job(), 0, 100)
+            explicit.run(Job(), 0, 100)
+    assert used == [8, 2, 5]
+
+
+def test_without_openmp_a_thread_pool_gives_the_same_bits(monkeypatch):
+    expected = denoise_nlh(NOISY, workers=1)
+    monkeypatch.setattr(_threads, "HAS_OPENMP", False)
+    names = set()
+
+    def note_threads(fraction):
+        names.update(thread.name for thread in threading.enumerate())
+
+    monkeypatch.setattr(_threads, "_REPORT_SECONDS", 0)
+    np.testing.assert_array_equal(denoise_nlh(NOISY, workers=2, progress=note_threads), expected)
+    assert {"nlh_0", "nlh_1"} <= names
+
+
+@pytest.mark.parametrize(("value", "limit"), [("1", 1), ("1,4", 1), ("0", None), ("many", None)])
+def test_omp_num_threads_limits_the_default(monkeypatch, value, limit):
+    monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
+    unlimited = resolve_workers(None)
+    monkeypatch.setenv("OMP_NUM_THREADS", value)
+    assert resolve_workers(None) == (limit or unlimited)
+    assert resolve_workers(3) == 3
+
+
+@pytest.mark.parametrize(
+    ("files", "quotas"),
+    [
+        ({"cpu.max": "150000 100000\n"}, [2]),
+        ({"cpu.max": "max 100000\n"}, []),
+        ({"cpu/cpu.cfs_quota_us": "300000\n", "cpu/cpu.cfs_period_us": "100000\n"}, [3]),
+        ({"cpu/cpu.cfs_quota_us": "-1\n", "cpu/cpu.cfs_period_us": "100000\n"}, []),
+    ],
+)
+def test_cgroup_quotas_are_read(tmp_path, files, quotas):
+    (tmp_path / "cpu").mkdir()
+    for name, text in files.items():
+        (tmp_path / name).write_text(text)
+    assert [quota for quota in _threads._cgroup_quotas(tmp_path) if quota > 0] == quotas
+
+
+@pytest.mark.parametrize("level", _core.supported_levels())
+def test_nlh_simd_chooses_a_level_that_agrees_with_the_others(level, tmp_path):
+    np.save(path := tmp_path / "image.npy", NOISY)
+    script = f"""
+import numpy as np, nlh_cy
+np.save({str(path)!r}, nlh_cy.denoise_nlh(np.load({str(path)!r})))
+print(nlh_cy._core.SIMD_LEVEL)
+"""
+    assert run(script, NLH_SIMD=level).stdout.strip() == level
+    assert rms(np.load(path) - denoise_nlh(NOISY)) < 0.01 * SIGMA
+
+
+def test_an_unknown_nlh_simd_is_named():
+    assert "NLH_SIMD is 'sse9'" in run("import nlh_cy", NLH_SIMD="sse9").stderr

@@ -1,0 +1,34 @@
+"""Blind quality on real noise. The benchmarks measure the whole sets; these guard a few images."""
+
+import imageio.v3 as iio
+import pytest
+from scenes import psnr
+
+from nlh_cy import denoise_nlh
+
+
+def denoised(path, **options):
+    image = iio.imread(path)
+    axis = -1 if image.ndim == 3 else None
+    return denoise_nlh(image, channel_axis=axis, preserve_range=True, **options)
+
+
+@pytest.mark.parametrize(
+    ("name", "least"),
+    [("Confocal_MICE_1", 37.5), ("TwoPhoton_BPAE_G_1", 32.9), ("WideField_BPAE_G_1", 31.7)],
+)
+def test_microscopes(data_folder, name, least):
+    result = denoised(data_folder / "fmd" / "noisy" / f"{name}.png")
+    assert psnr(result, iio.imread(data_folder / "fmd" / "gt" / f"{name}.png")) > least
+
+
+@pytest.mark.parametrize(("preset", "least"), [("fast", 41.3), ("balanced", 41.9), ("paper", 41.3)])
+def test_a_camera(data_folder, preset, least):
+    result = denoised(data_folder / "cc15" / "d800_iso1600_2_real.png", preset=preset)
+    assert psnr(result, iio.imread(data_folder / "cc15" / "d800_iso1600_2_mean.png")) > least
+
+
+@pytest.mark.parametrize("name", ["101085", "160068", "175032", "196073"])
+def test_clean_textures_stay(data_folder, name):
+    path = data_folder / "cbsd68" / f"{name}.png"
+    assert psnr(denoised(path), iio.imread(path)) > 36
