@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 import skimage.data
 import zarr
+from clusters import LOOPBACK
 from distributed import Client, LocalCluster, as_completed, futures_of
 from scenes import SIGMA, rms, with_grain, with_noise
 
@@ -80,12 +81,7 @@ def test_zarr_and_dask_are_read_like_arrays(whole, tmp_path):
 def test_a_cluster_gives_the_same_result_though_a_worker_is_killed():
     image = da.from_array(np.tile(STACK.astype(np.float32), (5, 1, 1)), (7, 80, 150))
     expected = denoise_nlh(image, preset="fast").compute()
-    with (
-        LocalCluster(
-            n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
-        ) as cluster,
-        Client(cluster) as client,
-    ):
+    with LocalCluster(n_workers=2, threads_per_worker=1, **LOOPBACK) as cluster, Client(cluster) as client:
         workers = set(client.run(os.getpid).values())
         result = denoise_nlh(image, preset="fast").persist()
         futures = futures_of(result)

@@ -90,8 +90,7 @@ def _denoise_block(
         load, wanted, source.depth, origin, group, plan, runner
     ):
         planes = target.planes((*batch, index) if is_stack else (), *block[-2:])
-        for channel, values in zip(group.channels, plane.restore(denoised, inner), strict=True):
-            units.write(planes[channel], values)
+        plane.restore(denoised, inner, [planes[channel] for channel in group.channels], units)
 
 
 def _with_margin(part: slice, size: int, plan: Plan) -> slice:

@@ -10,6 +10,8 @@ from ._threads import Runner
 from .noise._curve import Doubles
 from .noise._spectrum import FREQUENCIES, is_correlated
 
+_LEAST_MARGIN = 48  # The local means reach this far.
+
 
 def filter_planes(
     planes: Floats, spectra: Doubles, recipe: Recipe, origin: Origin, runner: Runner
@@ -24,7 +26,8 @@ def margin(spectra: Doubles, recipe: Recipe) -> int:
     """Pixels beyond which one has next to no say in another's result."""
     has_pyramid = _needs_pyramid(spectra, recipe)
     stages = recipe.coarse if has_pyramid else recipe.white
-    return 16 + (3 if has_pyramid else 1) * max(s.step.radius + s.step.patch_size for s in stages)
+    farthest = max(stage.step.radius + stage.step.patch_size for stage in stages)
+    return max(3 * farthest + 16 if has_pyramid else farthest + 8, _LEAST_MARGIN)
 
 
 def _needs_pyramid(spectra: Doubles, recipe: Recipe) -> bool:
@@ -66,8 +69,9 @@ def _run_stages(
         limits = _limits(stage, amplitudes, peak_share)
         result = filter_pass(planes, estimate, stage.step, *limits, origin, runner)
         if stage.keep:
+            result -= estimate
             result *= 1 - stage.keep
-            result += stage.keep * estimate
+            result += estimate
         estimate = result
     return estimate
 

@@ -8,11 +8,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from . import _tuning as tuning
+from ._bands import bands
 from ._cells import blur, cell_sizes, cell_sums, to_pixels
 from ._core.passes import Floats
 from ._masks import Mask, fill_missing, flat_areas
 from ._plan import Group, Plan
 from ._threads import Runner
+from ._units import Units
 from .noise._color import mix
 from .noise._stabilise import Stabiliser
 
@@ -32,28 +34,35 @@ class Plane:
     ) -> None:
         self._group, self._plan, self._runner = group, plan, runner
         self._channels = []
-        even = np.empty((len(pixels), *pixels[0].shape), np.float32)
+        even = []
         for index in runner.each(range(len(pixels))):
             stabiliser = group.stabilisers[index]
             self._channels.append(_prepare(pixels[index], stabiliser))
-            even[index] = stabiliser.forward(self._channels[index].steps, runner)
-        self.components = mix(group.basis, even)
+            even.append(stabiliser.forward(self._channels[index].steps, runner))
+        self.components = mix(group.basis, np.stack(even)) if len(even) > 1 else even[0][None]
 
-    def restore(self, denoised: Floats, part: tuple[slice, slice]) -> list[NDArray[np.float64]]:
-        """Return part of each channel: the caller's own pixels plus a correction."""
+    def restore(
+        self,
+        denoised: Floats,
+        part: tuple[slice, slice],
+        targets: Sequence[NDArray[Any]],
+        units: Units,
+    ) -> None:
+        """Write part of each channel: the caller's pixels plus a correction. Uses up `denoised`."""
         even = mix(self._group.basis.T, denoised)
-        results = []
         for index in self._runner.each(range(len(even))):
             channel, stabiliser = self._channels[index], self._group.stabilisers[index]
-            change = stabiliser.inverse(even[index], self._runner) - channel.steps
+            change = stabiliser.inverse(even[index], self._runner)
+            change -= channel.steps
             if self._plan.recipe.keeps_means:
                 change += _lost_means(change, channel.untouched)
-            result = np.multiply(change[part], stabiliser.unit, dtype=np.float64)
             if channel.untouched is not None:
-                result[channel.untouched[part]] = 0
-            result += channel.pixels[part]
-            results.append(result)
-        return results
+                change[channel.untouched] = 0
+            change, pixels = change[part], channel.pixels[part]
+            with np.errstate(over="ignore"):
+                for band in bands(change.shape):
+                    correction = np.multiply(change[band], stabiliser.unit, dtype=np.float64)
+                    units.write(targets[index][band], pixels[band] + correction)
 
 
 def _prepare(pixels: NDArray[Any], stabiliser: Stabiliser) -> _Channel:

@@ -104,7 +104,7 @@ _FAST_WHITE = _staggered(
 _BALANCED_WHITE = _staggered(
     _hard((8, 8, 4, 3, 7), (2.1, 2.55), row_step=5, cosine_weight=0.25),
     _again((8, 8, 4, 7, 7), 1.8, row_step=2, patch_mix=0.4),
-    _wiener((12, 32, 8, 27, 12), (0.5, 0.53), row_step=5, patch_mix=0.45, cosine_weight=0.7),
+    _wiener((12, 32, 8, 23, 12), (0.5, 0.53), row_step=5, patch_mix=0.45, cosine_weight=0.7),
     _again((8, 16, 8, 15, 7), 1.45, row_step=3, keep=0.45),
 )
 _BEST_WHITE = _staggered(

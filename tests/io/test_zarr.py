@@ -5,6 +5,7 @@ import threading
 
 import numpy as np
 import pytest
+from clusters import LOOPBACK
 import tifffile
 import zarr
 from distributed import Client, LocalCluster
@@ -18,12 +19,6 @@ AXES = [
     {"name": "c", "type": "channel"},
     *({"name": name, "type": "space", "unit": "nanometer"} for name in "zyx"),
 ]
-# Even without a dashboard, a scheduler would serve its status on every interface.
-LOOPBACK = {
-    "host": "127.0.0.1",
-    "dashboard_address": "127.0.0.1:0",
-    "scheduler_kwargs": {"dashboard": False},
-}
 WINDOW = {"start": 0, "end": 9, "min": 0, "max": 9}
 OMERO = {"channels": [{"label": name, "color": "00FF00", "window": WINDOW} for name in "a{"]}
 

@@ -25,7 +25,7 @@ _TILE_SIDE = 96  # Pixels. Smaller tiles fit the cache better, but load more mar
 # Multiply-adds, at some 10¹⁰ a second. They bound the wait for progress and for Ctrl-C.
 _TILE_COST = 2e8
 _BATCH_COST = 1e9
-_BATCH_BYTES = 8e6
+_BATCH_BYTES = 4e6
 
 
 @dataclass(frozen=True)
@@ -125,7 +125,8 @@ def filter_pass(
     for start in runner.each(range(0, job.size, batch)):
         stop = min(start + batch, job.size)
         runner.run(job, start, stop)
-        job.merge(start, stop, totals)
+        merge = kernels.Merge(job, start, stop, totals)
+        runner.run(merge, 0, merge.size)
     # No count is zero: the reference patches cover the image, and each is in its own group.
     totals[:-1] /= totals[-1]
     return totals[:-1, :height, :width]

@@ -15,24 +15,27 @@ from nlh_cy._core.scratch cimport Scratch, Timer, lap, lay_out
 from nlh_cy._core.search cimport KEY_OUTSIDE, find_patches
 from nlh_cy._core.shape cimport Shape
 from nlh_cy._core.shrink cimport average_rows, shrink_rows, weigh_rows
-from nlh_cy._core.simd cimport LANES, fill
+from nlh_cy._core.simd cimport LANES, add_floats, fill
 
 import numpy as np
 
 VECTOR_LANES = LANES
 
+cdef enum:
+    BAND = 32
 
-def aligned_zeros(shape):
-    """Zeros that start on a cache line."""
+
+def aligned(shape, allocate=np.zeros):
+    """An array that starts on a cache line."""
     size = int(np.prod(shape))
-    raw = np.zeros(size + 16, np.float32)
+    raw = allocate(size + 16, np.float32)
     skip = -raw.ctypes.data % 64 // 4
     return raw[skip:skip + size].reshape(shape)
 
 
 def padded(table, pitch):
     """Pad the last axis to whole vectors."""
-    result = aligned_zeros((*table.shape[:table.ndim - 1], pitch))
+    result = aligned((*table.shape[:table.ndim - 1], pitch))
     result[...] = 1
     result[..., :table.shape[table.ndim - 1]] = table
     return result
@@ -77,7 +80,7 @@ cdef class Groups(Job):
         self.plane = self.shape.tile_pitch * self.side
         span = np.arange(-step.radius, step.radius + 1, dtype=np.intc)
         self.window_offsets = (span[:, None] * <int>self.shape.tile_pitch + span).ravel()
-        self.arenas = aligned_zeros(
+        self.arenas = aligned(
             (threads, lay_out(&scratch, &self.shape, self.plane, self.channels, NULL))
         )
 
@@ -195,7 +198,7 @@ cdef class Survey(Groups):
 
 
 cdef class Pass(Groups):
-    """Filters each group. A tile adds into a buffer of its own, which `merge` then collects."""
+    """Filters each group. A tile adds into a buffer of its own, which `Merge` then collects."""
 
     cdef const float[:, :, ::1] limits
     cdef const float[:, ::1] cosine_limits
@@ -210,7 +213,7 @@ cdef class Pass(Groups):
         self.cosine_limits = np.ascontiguousarray(cosine_limits, np.float32)
         # The channels' sums, the counts, and the zeros that summing the counts runs into.
         overhang = step.patch_size * self.shape.tile_pitch
-        self.buffers = aligned_zeros((buffers, (self.channels + 1) * self.plane + overhang))
+        self.buffers = aligned((buffers, (self.channels + 1) * self.plane + overhang), np.empty)
 
     cdef inline float* buffer_of(self, Py_ssize_t item) noexcept nogil:
         return &self.buffers[item % self.buffers.shape[0], 0]
@@ -222,7 +225,7 @@ cdef class Pass(Groups):
             self.load_mix(item, c, self.input_mix, 0, scratch.noisy + c * self.plane)
             if self.wiener:
                 self.load_mix(item, c, 1, 0, scratch.pilot + c * self.plane)
-        fill(self.buffer_of(item), (self.channels + 1) * self.plane, 0)
+        fill(self.buffer_of(item), self.buffers.shape[1], 0)
 
     cdef void load_rows(self, Scratch* scratch, float* tile, float* rows) noexcept nogil:
         """Given no tile, take the group that is loaded."""
@@ -284,19 +287,33 @@ cdef class Pass(Groups):
     cdef void finish_tile(self, Scratch* scratch, Py_ssize_t item) noexcept nogil:
         sum_patches(&self.shape, self.buffer_of(item) + self.channels * self.plane, self.plane)
 
-    def merge(self, Py_ssize_t start, Py_ssize_t stop, float[:, :, ::1] totals):
-        """Add finished tiles, in order, to the channels' sums and to the counts after them."""
-        cdef Py_ssize_t item, top, left, first, c, y, x
-        cdef const float* line
-        cdef float* target
-        with nogil:
-            for item in range(start, stop):
-                top, left = self.top_of(item), self.left_of(item)
-                first = max(left, 0)
-                for c in range(self.channels + 1):
-                    for y in range(max(top, 0), min(top + self.side, totals.shape[1])):
-                        line = self.buffer_of(item) + c * self.plane
-                        line += (y - top) * self.shape.tile_pitch + first - left
-                        target = &totals[c, y, first]
-                        for x in range(min(left + self.side, totals.shape[2]) - first):
-                            target[x] += line[x]
+
+cdef class Merge(Job):
+    """Adds a pass's finished tiles to the channels' sums and to the counts after them.
+
+    An item is a band of lines. Each takes the tiles in order, so no sum depends on the threads.
+    """
+
+    cdef Pass tiles
+    cdef Py_ssize_t start, stop, first_line
+    cdef float[:, :, ::1] totals
+
+    def __init__(self, Pass tiles, start, stop, totals):
+        self.tiles, self.start, self.stop, self.totals = tiles, start, stop, totals
+        self.first_line = max(tiles.top_of(start), 0)
+        self.size = (tiles.top_of(stop - 1) + tiles.side - self.first_line) // BAND + 1
+
+    cdef void work(self, Py_ssize_t item, int thread) noexcept nogil:
+        cdef Py_ssize_t first = self.first_line + item * BAND, side = self.tiles.side
+        cdef Py_ssize_t stop = min(first + BAND, self.totals.shape[1]), tile, top, left, c, y
+        cdef const float* source
+        for tile in range(self.start, self.stop):
+            top, left = self.tiles.top_of(tile), self.tiles.left_of(tile)
+            for c in range(self.totals.shape[0]):
+                source = self.tiles.buffer_of(tile) + c * self.tiles.plane + max(-left, 0)
+                for y in range(max(top, first), min(top + side, stop)):
+                    add_floats(
+                        &self.totals[c, y, max(left, 0)],
+                        source + (y - top) * self.tiles.shape.tile_pitch,
+                        <int>(min(left + side, self.totals.shape[2]) - max(left, 0)),
+                    )

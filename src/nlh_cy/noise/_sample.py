@@ -1,12 +1,14 @@
 """A sample of bounded size from an image of any size, cleared of what is not noise."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from .._bands import rescaled
 from .._core.passes import Floats
 from .._masks import flat_areas
 from .._volume import Region, Volume, plane_region
@@ -37,16 +39,21 @@ def take_sample(volume: Volume) -> Sample:
     if min(volume.shape[-2:]) < BLOCK or not math.prod(volume.shape) * volume.channels:
         nothing = np.empty((volume.channels, 0, BLOCK, BLOCK), np.float32)
         return Sample(nothing, (0.0,) * volume.channels, (1.0,) * volume.channels)
-    kept: list[NDArray[np.float64]] = []
+    kept: list[NDArray[Any]] = []
     for attempt in range(_ATTEMPTS):
         regions, is_whole = _choose_regions(volume.shape, attempt)
         tiles = [_without_flat_areas(volume.as_planes(each)) for each in volume.load(regions)]
         kept += [tile for tile in tiles if not np.isnan(tile).all()]
         if is_whole or sum(np.isfinite(t).any(axis=0).sum() for t in kept) >= _ENOUGH_PIXELS:
             break
-    channels = [_normalise(each) for each in np.stack(kept[:_MOST_TILES] or tiles[:1], axis=1)]
+    channels = [_normalise(each) for each in _stacked(kept[:_MOST_TILES] or tiles[:1], axis=1)]
     values, levels, units = zip(*channels, strict=True)
-    return Sample(np.stack(values), levels, units)
+    return Sample(_stacked(values, axis=0), levels, units)
+
+
+def _stacked(arrays: Sequence[NDArray[Any]], axis: int) -> NDArray[Any]:
+    """As `np.stack`, without copying a single array."""
+    return np.stack(arrays, axis) if len(arrays) > 1 else np.expand_dims(arrays[0], axis)
 
 
 def _choose_regions(shape: tuple[int, ...], attempt: int) -> tuple[list[Region], bool]:
@@ -75,9 +82,10 @@ def _spread(index: int, count: int, last: int) -> int:
     return last * index // (count - 1) if count > 1 else last // 2
 
 
-def _without_flat_areas(planes: NDArray[Any]) -> NDArray[np.float64]:
+def _without_flat_areas(planes: NDArray[Any]) -> NDArray[Any]:
     with np.errstate(over="ignore", invalid="ignore"):
-        tile = planes.astype(np.float64, order="C")
+        exact = np.float32 if np.can_cast(planes.dtype, np.float32) else np.float64
+        tile = planes.astype(exact, order="C")
     for plane in tile:
         flat = flat_areas(plane)
         if not np.isfinite(plane).all():
@@ -89,7 +97,7 @@ def _without_flat_areas(planes: NDArray[Any]) -> NDArray[np.float64]:
     return tile
 
 
-def _normalise(tiles: NDArray[np.float64]) -> tuple[Floats, float, float]:
+def _normalise(tiles: NDArray[Any]) -> tuple[Floats, float, float]:
     # An odd stride, so that the few pixels do not all come from the same columns.
     few = tiles.ravel()[:: tiles.size // 8000 * 2 + 1]
     if len(few := few[~np.isnan(few)]) < BLOCK**2:
@@ -99,9 +107,7 @@ def _normalise(tiles: NDArray[np.float64]) -> tuple[Floats, float, float]:
     few = np.sort(few)
     low, lower, level, upper, high = few[(np.array([1, 25, 50, 75, 99]) * len(few)) // 100].tolist()
     unit = upper - lower or high - low or float(few[-1]) - float(few[0]) or 1.0
-    with np.errstate(over="ignore", invalid="ignore"):
-        values = ((tiles - level) / unit).astype(np.float32)
-    values[abs(values) > _FARTHEST] = np.nan
+    values = rescaled(tiles, level, unit, _FARTHEST)
     _drop_saturated(values)
     _drop_hot_pixels(values, (2 * (high - level) - (low - level)) / unit)
     return values, level, unit

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .._bands import rescaled
 from .._core.passes import Floats
 from .._core.table import KNOTS, Lookup
 from .._threads import Runner
@@ -32,15 +33,9 @@ class Stabiliser:
 
     def steps(self, plane: NDArray[Any]) -> Floats:
         """Intensities in units of the overall σ; NaN where they are missing or out of range."""
-        with np.errstate(over="ignore", invalid="ignore"):
-            # Even noise is the same at any level, so take the one that float32 serves best.
-            level = _typical_value(plane) if self._is_even else self._level
-            steps = np.subtract(plane, level, dtype=np.float64)
-            steps /= self.unit
-            result = steps.astype(np.float32)
-        if not -LARGEST_VALUE < result.min() <= result.max() < LARGEST_VALUE:
-            result[~(abs(result) < LARGEST_VALUE)] = np.nan
-        return result
+        # Even noise is the same at any level, so take the one that float32 serves best.
+        level = _typical_value(plane) if self._is_even else self._level
+        return rescaled(plane, level, self.unit, LARGEST_VALUE)
 
     def forward(self, steps: Floats, runner: Runner) -> Floats:
         return steps if self._is_even else _look_up(self._forward, steps, runner)

@@ -1,0 +1,29 @@
+"""Arithmetic in float64 without a float64 copy of the image."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ._core.passes import Floats
+
+_BAND_VALUES = 16_000  # Stays in the cache, and below the size at which malloc asks the system.
+
+
+def bands(shape: tuple[int, ...]) -> Iterator[tuple[Any, slice, slice]]:
+    """Indices that split an array into a few lines at a time."""
+    lines = max(_BAND_VALUES // max(shape[-1], 1), 1)
+    for top in range(0, shape[-2], lines):
+        yield ..., slice(top, top + lines), slice(None)
+
+
+def rescaled(values: NDArray[Any], level: float, unit: float, limit: float) -> Floats:
+    """(values - level) / unit, with NaN where that is not within the limit."""
+    result = np.empty(values.shape, np.float32)
+    with np.errstate(over="ignore", invalid="ignore"):
+        for band in bands(values.shape):
+            result[band] = np.subtract(values[band], level, dtype=np.float64) / unit
+    if not -limit < result.min(initial=0) <= result.max(initial=0) < limit:
+        result[~(abs(result) < limit)] = np.nan
+    return result
