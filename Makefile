@@ -2,7 +2,7 @@
 
 PYTHON ?= python3
 VENV ?= .venv
-BENCHMARKS ?= quality paper measurements stacks peers speed scaling
+BENCHMARKS ?= quality paper measurements stacks peers speed steps scaling batch
 
 BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip --disable-pip-version-check install --quiet

@@ -3,6 +3,9 @@
 from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 
+import numpy as np
+
+import nlh_cy
 from benchmarks import datasets
 from benchmarks.command import Options, print_table, run
 from benchmarks.datasets import Array, Pair
@@ -11,6 +14,8 @@ from benchmarks.peer_client import PeerError, Peers, running_peers
 from benchmarks.scoring import Denoiser, psnr, score, unchanged
 from benchmarks.stacks import SIGMA as STACK_SIGMA
 from benchmarks.timing import timed
+from nlh_cy._threads import Runner
+from nlh_cy.noise._stabilise import Stabiliser
 
 QUICK_PEERS = {
     "scikit-image NL-means": "skimage_nl_means",
@@ -38,7 +43,11 @@ def with_bm3d(options: Options) -> None:
             "Blind peers with BM3D, on a subset",
             f"`bm3d` is slow, so all get the central {CROP}×{CROP} pixels of the first capture of "
             "each FMD field, and of every third image of the other sets.",
-            _quick_peers(peers) | {"BM3D": partial(_with_estimated_sigma, peers, "bm3d")},
+            {
+                **_quick_peers(peers),
+                "BM3D with `estimate_sigma`": partial(_with_estimated_sigma, peers, "bm3d"),
+                "BM3D with our σ and stabilisation": partial(_with_our_model, peers, "bm3d"),
+            },
             crops,
             options,
         )
@@ -79,6 +88,26 @@ def _quick_peers(peers: Peers) -> dict[str, Denoiser]:
 def _with_estimated_sigma(peers: Peers, method: str, pair: Pair) -> Array:
     sigma = float(peers.call("skimage_sigma", pair.noisy, channel_axis=pair.channel_axis))
     return peers.call(method, pair.noisy, sigma=sigma, channel_axis=pair.channel_axis)
+
+
+def _with_our_model(peers: Peers, method: str, pair: Pair) -> Array:
+    """Even out the noise as NLH does, and give the peer the σ per pixel."""
+    model = nlh_cy.estimate_noise(pair.noisy, channel_axis=pair.channel_axis)
+    sigma = float(model.sigma.mean())
+    planes = np.moveaxis(np.atleast_3d(pair.noisy), -1, 0)
+    stabilisers = [Stabiliser(curve) for curve in model._curves]
+    steps = [each.steps(plane) for each, plane in zip(stabilisers, planes, strict=True)]
+    with Runner(1) as runner:
+        even = np.dstack([s.forward(x, runner) for s, x in zip(stabilisers, steps, strict=True)])
+        level = even.min(axis=(0, 1))
+        given = (sigma * (even - level)).reshape(pair.noisy.shape)
+        result = peers.call(method, given, sigma=sigma, channel_axis=pair.channel_axis)
+        denoised = np.moveaxis(np.atleast_3d(result) / sigma + level, -1, 0)
+        changes = [
+            stabiliser.unit * (stabiliser.inverse(after, runner) - before)
+            for stabiliser, after, before in zip(stabilisers, denoised, steps, strict=True)
+        ]
+    return np.asarray(pair.noisy + np.dstack(changes).reshape(pair.noisy.shape))
 
 
 def _print_scores(

@@ -35,7 +35,7 @@ def threads(options: Options) -> None:
                     n: partial(timed, nlh(preset, workers=n), pair, clock=time.perf_counter)
                     for n in counts
                 }
-                runs = fastest(jobs, options.repeats)
+                runs = fastest(jobs, options.repeats * (8 if side == 512 else 1))
                 alone, alone_seconds = runs[1]
                 for n, (result, seconds) in runs.items():
                     same = "yes" if np.array_equal(result, alone) else "NO"

@@ -81,7 +81,10 @@ def test_zarr_and_dask_are_read_like_arrays(whole, tmp_path):
 def test_a_cluster_gives_the_same_result_though_a_worker_is_killed():
     image = da.from_array(np.tile(STACK.astype(np.float32), (5, 1, 1)), (7, 80, 150))
     expected = denoise_nlh(image, preset="fast").compute()
-    with LocalCluster(n_workers=2, threads_per_worker=1, **LOOPBACK) as cluster, Client(cluster) as client:
+    with (
+        LocalCluster(n_workers=2, threads_per_worker=1, **LOOPBACK) as cluster,
+        Client(cluster) as client,
+    ):
         workers = set(client.run(os.getpid).values())
         result = denoise_nlh(image, preset="fast").persist()
         futures = futures_of(result)

@@ -92,7 +92,7 @@ def check_strength(strength: object) -> float:
         raise TypeError(f"strength must be a number, such as 1.0, not {strength!r}.")
     if strength < 0 or not strength < math.inf:
         raise ValueError(f"strength must be finite and 0 or more (1 is usual), not {strength}.")
-    return float(min(strength, 1e300))
+    return float(strength) if strength < 1e300 else 1e300
 
 
 def check_choice(name: str, value: object, choices: tuple[str, ...], other: str = "") -> str:

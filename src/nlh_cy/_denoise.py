@@ -188,6 +188,7 @@ def _plan(
     if sigma is not None and noise is not None:
         raise ValueError("Pass either sigma or noise, not both.")
 
+    on_photograph = False
     if noise is not None:
         model = _check_noise(noise, volume)
     elif sigma is not None:
@@ -198,13 +199,13 @@ def _plan(
         model = estimate_model(volume, channels, runner)
     else:
         model = published_model(volume, channels, runner)
-        if preset == "paper" and model.channels == "color":
-            preset = Preset.camera()
+        on_photograph = model.channels == "color"
 
-    if isinstance(preset, Preset):
-        recipe = published_recipe(preset)
-    else:
-        recipe = RECIPES.get(preset) or published_recipe(Preset())
+    if preset == "paper":
+        preset = Preset.camera() if on_photograph else Preset()
+    recipe = (
+        published_recipe(preset, on_photograph) if isinstance(preset, Preset) else RECIPES[preset]
+    )
     slab = min(recipe.slab if neighbors is None else neighbors + 1, LONGEST_SLAB, volume.depth)
     return Plan.of(model, channels, recipe, strength, max(slab, 1))
 
@@ -227,6 +228,5 @@ def _denoise(
     volume: Volume, region: Region, plan: Plan, units: Units, runner: Runner
 ) -> NDArray[Any]:
     needed = surroundings(region, volume.shape, plan)
-    return denoise_blocks(
-        volume.window(*volume.load([needed]), needed), region, plan, units, runner
-    )
+    (pixels,) = volume.load([needed])
+    return denoise_blocks(volume.window(pixels, needed), region, plan, units, runner)

@@ -81,5 +81,6 @@ def _lost_means(change: Floats, untouched: Mask | None) -> Floats:
     else:
         sizes, change = cell_sums((~untouched).astype(np.float32)), np.where(untouched, 0, change)
     # The blur is symmetric, so dividing before it hands each cell's sum out exactly.
-    shares = cell_sums(change) / np.maximum(blur(sizes, tuning.MEAN_REACH), 1e-3)
+    shares = cell_sums(change)
+    shares /= np.maximum(blur(sizes, tuning.MEAN_REACH), 1e-3)
     return to_pixels(-blur(shares, tuning.MEAN_REACH), change.shape)

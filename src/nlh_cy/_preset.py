@@ -68,7 +68,7 @@ wiener_step : int
     @classmethod
     def camera(cls) -> Self:
         """Return the parameters that ``preset="paper"`` uses blind on colour images."""
-        return cls(patch_size=6, iterations=2, wiener_iterations=1)
+        return cls(patch_size=6, step=3, iterations=2, wiener_step=11, wiener_iterations=1)
 
     def __post_init__(self) -> None:
         for stage in ("", "wiener_"):

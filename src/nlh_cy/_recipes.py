@@ -32,8 +32,10 @@ class Recipe:
     keeps_means: bool = True
 
 
-def published_recipe(preset: Preset) -> Recipe:
+def published_recipe(preset: Preset, on_photograph: bool) -> Recipe:
     """The paper's two stages, on one scale."""
+    # A camera's noise is assumed high, so its estimates are smooth, and poor guides.
+    hard_guide, patch_guide, row_guide = (0.6, 0.0, 0.55) if on_photograph else (0.8, 0.6, 1.0)
     hard = Step(
         wiener=False,
         patch_size=preset.patch_size,
@@ -41,8 +43,8 @@ def published_recipe(preset: Preset) -> Recipe:
         rows_per_group=preset.pixels_per_group,
         radius=preset.window_size // 2,
         spacing=min(preset.step, preset.patch_size),
-        patch_mix=0.8,  # The authors' scripts search on this mix.
-        row_mix=0.8,
+        patch_mix=hard_guide,
+        row_mix=hard_guide,
         input_mix=preset.mix,
     )
     wiener = Step(
@@ -52,8 +54,8 @@ def published_recipe(preset: Preset) -> Recipe:
         rows_per_group=preset.wiener_pixels_per_group,
         radius=preset.wiener_window_size // 2,
         spacing=min(preset.wiener_step, preset.wiener_patch_size),
-        patch_mix=0.4,
-        row_mix=0.8,
+        patch_mix=patch_guide,
+        row_mix=row_guide,
     )
     first = [
         Stage(replace(hard, phase=k), preset.threshold, drops_finest_band=True)
@@ -78,14 +80,20 @@ def _hard(
 
 def _again(sizes: tuple[int, int, int, int, int], limit: float, **options: Any) -> Stage:
     """A hard pass on a mix of the last estimate and the noisy image, as in equation 9."""
-    usual = {"input_mix": 0.6, "patch_mix": 0.7, "row_mix": 1.0, "first_column": 0.85}
+    usual: dict[str, Any] = {
+        "input_mix": 0.6,
+        "patch_mix": 0.7,
+        "row_mix": 1.0,
+        "first_column": 0.85,
+    }
     return _hard(sizes, (limit, limit), cosine_weight=0.15, **usual | options)
 
 
 def _wiener(
     sizes: tuple[int, int, int, int, int], limits: tuple[float, ...], **options: Any
 ) -> Stage:
-    return _hard(sizes, limits, wiener=True, **{"row_mix": 1.0, "column_step": 2} | options)
+    usual: dict[str, Any] = {"wiener": True, "row_mix": 1.0, "column_step": 2}
+    return _hard(sizes, limits, **usual | options)
 
 
 def _staggered(*stages: Stage) -> tuple[Stage, ...]:
@@ -107,37 +115,45 @@ _BALANCED_WHITE = _staggered(
     _wiener((12, 32, 8, 23, 12), (0.5, 0.53), row_step=5, patch_mix=0.45, cosine_weight=0.7),
     _again((8, 16, 8, 15, 7), 1.45, row_step=3, keep=0.45),
 )
+_FULL: dict[str, Any] = {"row_step": 3, "column_step": 1}
 _BEST_WHITE = _staggered(
-    _hard((12, 8, 4, 3, 7), (1.6, 2.45), row_step=2, cosine_weight=0.3),
-    _again((12, 16, 4, 7, 9), 1.8, row_step=2, first_column=0.65),
+    _hard((12, 8, 4, 3, 8), (1.7, 2.45), row_step=2, cosine_weight=0.3, first_column=0.9),
+    _again((12, 16, 4, 7, 9), 1.85, row_step=2, first_column=0.65),
     _wiener(
-        (12, 16, 8, 43, 8),
-        (0.53, 0.62),
-        row_step=3,
-        column_step=1,
-        patch_mix=0.75,
-        row_mix=0.85,
-        cosine_weight=0.5,
+        (12, 16, 4, 43, 8), (0.53, 0.62), patch_mix=0.45, row_mix=0.85, cosine_weight=0.5, **_FULL
     ),
-    _again((8, 16, 4, 19, 6), 1.35, keep=0.4),
-    _wiener(
-        (8, 32, 4, 43, 6), (0.57, 0.57), row_step=3, patch_mix=0.6, cosine_weight=1.3, keep=0.45
-    ),
-    _again((8, 8, 4, 19, 6), 1.35, row_step=2, input_mix=0.9, keep=0.75),
+    _again((8, 16, 4, 23, 5), 1.42, keep=0.4),
+    _wiener((8, 32, 4, 47, 5), (0.58, 0.58), patch_mix=0.6, cosine_weight=1.3, keep=0.3, **_FULL),
+    _again((8, 8, 4, 19, 6), 1.35, input_mix=1.0, keep=0.75),
 )
 
 # Under correlated noise the limits count from the noisiest frequency. Grain looks like detail, so
-# the finest level's pilot must be very smooth, and patches are compared on the noisy image.
+# the finest level's pilot must be very smooth, and patches are compared on a noisy mix.
 _SMOOTH_PILOT = _hard((8, 8, 8, 7, 7), (10, 7), row_step=3, cosine_weight=0.7, first_column=1.3)
-_GRAIN = {"row_step": 3, "column_step": 4, "patch_mix": 0.15, "row_mix": 0.65, "cosine_weight": 3}
+_GRAIN: dict[str, Any] = {
+    "row_step": 3,
+    "column_step": 4,
+    "patch_mix": 0.35,
+    "row_mix": 0.65,
+    "cosine_weight": 3.0,
+}
+# Between the bands of two levels some grain survives as ripples. A light pass on the estimate
+# alone takes them out.
+_UNRIPPLE = _hard(
+    (8, 8, 2, 3, 7), (0.5, 0.5), row_step=8, cosine_weight=1, input_mix=1, patch_mix=1, row_mix=1
+)
 _FAST_FINEST = _staggered(
     _hard((8, 4, 4, 3, 7), (10, 7), row_step=5, cosine_weight=0.7),
-    _wiener((8, 16, 2, 11, 7), (0.48, 1.12), **_GRAIN),
+    _wiener((8, 16, 2, 11, 7), (0.42, 0.95), **_GRAIN),
+    _UNRIPPLE,
 )
-_BALANCED_FINEST = _staggered(_SMOOTH_PILOT, _wiener((8, 32, 2, 27, 7), (0.48, 1.12), **_GRAIN))
+_BALANCED_FINEST = _staggered(
+    _SMOOTH_PILOT, _wiener((8, 32, 2, 27, 7), (0.42, 0.95), **_GRAIN), _UNRIPPLE
+)
 _BEST_FINEST = _staggered(
     _SMOOTH_PILOT,
-    _wiener((8, 32, 2, 35, 5), (0.48, 1.12), **_GRAIN),
+    _wiener((8, 32, 2, 35, 5), (0.42, 0.95), **_GRAIN),
+    _UNRIPPLE,
     _wiener((16, 64, 8, 39, 14), (0.6,), column_step=4, patch_mix=0.4, row_mix=0.8, keep=0.7),
 )
 

@@ -81,10 +81,9 @@ def _slabs_with(index: int, depth: int, length: int) -> list[range]:
 
 
 def _slab_weight(noisy: Floats, denoised: Floats) -> Floats:
-    def local(*factors: Floats) -> Floats:
-        return blur(cell_sums(np.einsum("zyx,zyx->yx", *factors)), tuning.SLAB_REACH) / len(
-            factors[0]
-        )
+    def local(first: Floats, second: Floats) -> Floats:
+        products = np.einsum("zyx,zyx->yx", first, second) / len(first)
+        return blur(cell_sums(products), tuning.SLAB_REACH)
 
     sizes = blur(cell_sizes(noisy.shape[1:]), tuning.SLAB_REACH)
     detail, changing = _LEAST_DETAIL * sizes, np.zeros_like(sizes)

@@ -11,6 +11,7 @@ SUREST_SHARE = 0.25  # of the image that decides the kind of noise. Less trusts 
 # Doubt that is excused, by the spectrum's slope. A camera's denoiser and JPEG make noise both
 # steep and uneven; excusing more takes blurred texture for noise.
 EXCUSED_DOUBT = ([0.7, 2.7], [0.0, 0.2])
+DOUBT_BY_BLOCKS = ([100, 600], [0.3, 0.0])  # A tiny image may look even by chance.
 DOUBT_PER_SLOPE = 0.3  # if the noise is white. More removes less from finely textured images.
 DOUBT_PER_TILT = 0.5  # at most, so that what is white counts as noise however uneven it is
 
@@ -45,6 +46,8 @@ QUANTILES = (0.1, 0.5)  # of the areas' energy. Lower avoids texture; JPEG zeroe
 # Usual most that the amplitude grows over each of the three coarsest octaves, coarsest first.
 # More lets signal pass for noise; less leaves blotches.
 GROWTH = ((1.14, 1.24, 1.4), (1.15, 1.55, 3.0))
+# The power on luma's, by its growth over the next finer octave: what has levelled off stays level.
+GROWTH_BY_FINER = ([1.0, 2.4], [0.0, 1.0])
 CHROMA_OVER_LUMA = (1.4, 1.2, 1.0)  # at most, at those scales; finer chroma is at most luma
 CHROMA_PRIOR = 0.2  # How far coarse chroma is drawn to that, against the error of measuring it.
 
@@ -58,11 +61,12 @@ WIDEST_NOISE_RATIO = 4.0  # Beyond it the cleaner channels would inherit the oth
 
 FLAT_GROUPS = 0.02  # Share that measures the noise. More is steadier, but lets texture in.
 TEXTURE_POWER = 0.3  # How much of their excess of coarse energy is taken off σ².
-CAMERA_FACTOR = 3.4  # On equation 3, for photographs, whose noise is mostly too coarse for it.
+# On equation 3 in a photograph's luma and chromas, whose noise is mostly too coarse for it.
+CAMERA_FACTORS = (4.9, 5.5, 6.1)
 
 # Filtering correlated noise
 
-PYRAMID_FROM = 2.5  # Coarse over fine amplitude. On whiter noise the pyramid costs detail.
+PYRAMID_FROM = 3.5  # Coarse over fine amplitude. On whiter noise the pyramid costs detail.
 # On the noise of each level, finest first. Their number trades coarse blotches for overlap.
 LEVEL_FACTORS = (1.0, 1.0, 1.2, 1.2)
 LEFT_BY_FREQUENCY = ([0.1, 0.2], [0.6, 1.0])  # Share of the noise that the coarser levels leave.

@@ -73,7 +73,7 @@ class Volume:
         piece = (
             piece[None] if self.channel_axis is None else np.moveaxis(piece, self.channel_axis, 0)
         )
-        return piece[(slice(None), *(0,) * (piece.ndim - 3))]
+        return piece.squeeze(tuple(range(1, piece.ndim - 2)))
 
     def planes(self, place: Batch, lines: slice, columns: slice) -> NDArray[Any]:
         """View part of the plane at a place on the other axes, in an array in memory."""

@@ -5,9 +5,9 @@ import threading
 
 import numpy as np
 import pytest
-from clusters import LOOPBACK
 import tifffile
 import zarr
+from clusters import LOOPBACK
 from distributed import Client, LocalCluster
 from numpy.testing import assert_allclose, assert_array_equal
 from yaozarrs import validate_zarr_store

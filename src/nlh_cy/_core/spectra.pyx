@@ -29,11 +29,11 @@ cdef class BlockSpectra(Job):
         cdef Py_ssize_t columns = self.table.shape[3], first = 0, count, lane, ring
         cdef float blocks[SIZE * SIZE * LANES]
         cdef float sums[SIZE * SIZE * LANES]
+        cdef const float* corner
         while first < columns:
             count = min(columns - first, LANES)
-            load_blocks(
-                &self.tiles[tile, line * SPACING, first * SPACING], self.tiles.shape[2], count, blocks
-            )
+            corner = &self.tiles[tile, line * SPACING, first * SPACING]
+            load_blocks(corner, self.tiles.shape[2], count, blocks)
             transform_square(blocks, LANES, blocks, SIZE)
             fill(sums, self.table.shape[0] * LANES, 0)
             sum_rings(blocks, &self.rings[0], sums)
@@ -48,19 +48,22 @@ cdef inline void load_blocks(
     const float* corner, Py_ssize_t pitch, Py_ssize_t count, float* blocks
 ) noexcept nogil:
     """One block in each lane. Lanes past `count` repeat the last block."""
-    cdef Py_ssize_t y, x, lane
-    for y in range(SIZE):
+    cdef Py_ssize_t _, x, lane
+    for _ in range(SIZE):
         if count == LANES and LANES <= SIZE:
             for x in range(SIZE // LANES):
-                transpose(blocks + (y * SIZE + x * LANES) * LANES, LANES, corner + x * LANES, SPACING)
+                transpose(blocks + x * LANES * LANES, LANES, corner + x * LANES, SPACING)
         else:
             for x in range(SIZE):
                 for lane in range(LANES):
-                    blocks[(y * SIZE + x) * LANES + lane] = corner[min(lane, count - 1) * SPACING + x]
+                    blocks[x * LANES + lane] = corner[min(lane, count - 1) * SPACING + x]
         corner += pitch
+        blocks += SIZE * LANES
 
 
-cdef inline void sum_rings(const float* spectra, const Py_ssize_t* rings, float* sums) noexcept nogil:
+cdef inline void sum_rings(
+    const float* spectra, const Py_ssize_t* rings, float* sums
+) noexcept nogil:
     cdef Py_ssize_t k
     for k in range(1, SIZE * SIZE):
         add_to(sums + rings[k] * LANES, load(spectra + k * LANES) * load(spectra + k * LANES))

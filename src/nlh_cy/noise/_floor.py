@@ -62,13 +62,14 @@ class Floor:
         # Noise-free bins must not make a logarithm or a fit singular.
         floors, lows = (np.maximum(each, 1e-3 * typical) for each in (floors, lows))
         middle, top = np.log(lows[..., 1] / lows[..., 0]).T / 2
+        unsure = np.interp(len(areas) * areas.blocks, *tuning.DOUBT_BY_BLOCKS)
         return cls(
             levels,
             sizes,
             floors.T,
             counts * areas.blocks / 2,  # Areas overlap by half.
-            middle - _unevenness_by_chance(areas.blocks, MIDDLE_RINGS),
-            top - _unevenness_by_chance(areas.blocks, TOP_RINGS),
+            unsure + middle - _unevenness_by_chance(areas.blocks, MIDDLE_RINGS),
+            unsure + top - _unevenness_by_chance(areas.blocks, TOP_RINGS),
         )
 
     @property

@@ -28,10 +28,8 @@ _LEAST_GROUPS = 24  # at least
 _ON_PURE_NOISE = 0.892  # What equation 3 gives there for σ = 1; a test measures it.
 
 
-# The authors' scripts for photographs: σ from pairs of rows in green, enlarged, in an opponent
-# space that is not normalised. These are the factors that this makes in an orthonormal one.
+# The authors' scripts take a photograph's σ from pairs of rows in green.
 _CAMERA = replace(_PRINTED, rows_per_group=2)
-_CAMERA_FACTORS = tuning.CAMERA_FACTOR * np.sqrt([3, 2, 8 / 3])
 
 
 def estimate_sigma_nlh(
@@ -98,7 +96,7 @@ def published_model(volume: Volume, channels: str, runner: Runner) -> NoiseModel
     if is_color and len(noisy) == 3:
         green = _printed(sample.tiles[noisy[1]], _CAMERA, runner) * sample.units[noisy[1]]
         sigmas = [green if sigma else 0.0 for sigma in sigmas]
-        spectra[noisy] = _CAMERA_FACTORS[:, None]
+        spectra[noisy] = np.array(tuning.CAMERA_FACTORS)[:, None]
     return NoiseModel(
         "color" if is_color and len(noisy) > 1 else "independent",
         tuple(map(Curve.constant, sigmas)),

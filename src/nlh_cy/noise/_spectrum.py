@@ -68,10 +68,12 @@ def _measure(tiles: Floats, is_chroma: bool, runner: Runner) -> Doubles:
     for level in range(1, _COARSE_LEVELS + 1):
         tiles = halve(tiles)
         spectrum.insert(0, _ring_floors(tiles, quantile, runner)[0] * 2**level)
-    return _level_off(np.array(spectrum), tuning.GROWTH[is_chroma])
+    finer_growth = spectrum[_OCTAVES] / spectrum[_OCTAVES + 2]
+    power = 1 if is_chroma else np.interp(finer_growth, *tuning.GROWTH_BY_FINER)
+    return _level_off(np.array(spectrum), np.power(tuning.GROWTH[is_chroma], power))
 
 
-def _level_off(spectrum: Doubles, usual: tuple[float, ...]) -> Doubles:
+def _level_off(spectrum: Doubles, usual: Doubles) -> Doubles:
     """Signal leaks into coarse scales, where it goes on growing while noise levels off.
 
     So an octave may grow more than is usual only as far as the next coarser one grows less.

@@ -1,0 +1,109 @@
+"""Where the time goes, step by step, and how near the two distance kernels come to the peak."""
+
+import math
+import time
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from types import SimpleNamespace
+from typing import Any
+from unittest.mock import patch
+
+import nlh_cy
+from benchmarks import datasets
+from benchmarks.command import Options, print_table, run
+from benchmarks.datasets import Pair
+from benchmarks.timing import timed
+from nlh_cy._core import kernels, passes
+from nlh_cy._threads import Runner
+
+# In the order of the core's timers.
+STEPS = (
+    "Loading tiles",
+    "Patch search",
+    "Row grouping",
+    "Gathering and Haar transform",
+    "Shrinkage",
+    "Cosine filter",
+    "Aggregation",
+)
+FMA_UNITS = 2  # per core, on x86 processors since Haswell and Zen 2
+
+
+@dataclass
+class Profile:
+    seconds: Counter[str] = field(default_factory=Counter)
+    multiply_adds: Counter[str] = field(default_factory=Counter)
+
+
+def profile(pair: Pair, preset: str) -> Profile:
+    """Run once on one thread, with the core's stopwatch on."""
+    found, ticks = Profile(), {}
+    options = {"channel_axis": pair.channel_axis, "workers": 1}
+    run_job = Runner.run
+
+    def timed_pass(
+        noisy: Any, estimate: Any, step: Any, lines: Any, columns: Any, *rest: Any
+    ) -> Any:
+        job = kernels.Pass(noisy, estimate, step, lines, columns, *rest)
+        ticks[job] = job.time_steps()[0]
+        references, pixels = len(lines) * len(columns), step.patch_size**2
+        terms = step.patches_per_group // step.column_step
+        found.multiply_adds["Patch search"] += references * pixels * (2 * step.radius + 1) ** 2
+        found.multiply_adds["Row grouping"] += (
+            references * pixels * math.ceil(pixels / step.row_step) * terms
+        )
+        return job
+
+    def timed_run(runner: Runner, job: Any, start: int, stop: int) -> None:
+        before = ticks[job].copy() if job in ticks else None
+        _, seconds = timed(run_job, runner, job, start, stop, clock=time.perf_counter)
+        if before is not None:
+            spent = ticks[job] - before
+            found.seconds.update(dict(zip(STEPS, seconds * spent / spent.sum(), strict=True)))
+        elif isinstance(job, kernels.Merge):
+            found.seconds["Aggregation"] += seconds
+
+    start = time.perf_counter()
+    noise = nlh_cy.estimate_noise(pair.noisy, **options)
+    found.seconds["Noise estimate"] = time.perf_counter() - start
+    with (
+        patch.object(passes, "kernels", SimpleNamespace(Pass=timed_pass, Merge=kernels.Merge)),
+        patch.object(Runner, "run", timed_run),
+    ):
+        nlh_cy.denoise_nlh(pair.noisy, noise=noise, preset=preset, **options)
+    found.seconds["Stabilising, pyramid and Python glue"] = (
+        time.perf_counter() - start - found.seconds.total()
+    )
+    return found
+
+
+def by_step(options: Options) -> None:
+    images = {
+        "Set12, 512×512, σ=25": datasets.gaussian_pairs(options.data, "set12", 25)[-1],
+        "a CC15 photograph": datasets.real_pairs(options.data, "cc15", 1)[0],
+    }
+    megahertz = float(Path("/proc/cpuinfo").read_text().partition("cpu MHz")[2].split()[1])
+    peak = FMA_UNITS * kernels.VECTOR_LANES * megahertz * 1e6
+
+    def rows(found: Profile) -> Iterator[Sequence[object]]:
+        for name in (*STEPS, *(name for name in found.seconds if name not in STEPS)):
+            seconds, work = found.seconds[name], found.multiply_adds[name]
+            rate = f"{work / seconds / peak:.0%}" if work else ""
+            yield name, f"{1000 * seconds:.1f}", f"{seconds / found.seconds.total():.0%}", rate
+
+    for preset in options.presets:
+        for name, pair in images.items():
+            runs = [profile(pair, preset) for _ in range(options.repeats)]
+            print_table(
+                f"Profile of `{preset}` on {name}",
+                f"One thread, blind. The peak is {FMA_UNITS} units × {kernels.VECTOR_LANES} lanes "
+                f"× {megahertz:.0f} MHz. Choosing the nearest counts as time, but not as work.",
+                ["Step", "ms", "Share", "Multiply-adds, of the peak"],
+                rows(min(runs, key=lambda found: found.seconds.total())),
+            )
+
+
+if __name__ == "__main__":
+    run(__doc__, {"steps": by_step}, presets=("balanced",))
