@@ -3,6 +3,7 @@
 import tempfile
 import time
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 from itertools import product
 from pathlib import Path
@@ -119,15 +120,21 @@ def bleaching(options: Options) -> None:
 
 
 def chunked(options: Options) -> None:
-    chunks = (8, 50, 70)
+    chunks, shape = (8, 128, 150), (16, 384, 384)
     # The two pixels that face each other across a border between chunks.
-    border = np.zeros(datasets.BLOCK_SHAPE, bool)
+    border = np.zeros(shape, bool)
     for axis, step in enumerate(chunks):
         for cut in range(step, border.shape[axis], step):
             border.swapaxes(0, axis)[cut - 1 : cut + 1] = True
 
     def rows() -> Iterator[Sequence[object]]:
-        pairs = datasets.stack_blocks(options.data, SIGMA, options.limit)
+        blocks = datasets.stack_blocks(options.data, SIGMA, options.limit)
+        pairs = [
+            datasets.with_gaussian_noise(
+                replace(block, clean=np.tile(block.clean, (1, 3, 3))), SIGMA
+            )
+            for block in blocks
+        ]
         for pair, preset in product(pairs, options.presets):
             noise = nlh_cy.estimate_noise(pair.noisy)
             denoise = partial(nlh_cy.denoise_nlh, noise=noise, preset=preset)
@@ -138,7 +145,8 @@ def chunked(options: Options) -> None:
 
     print_table(
         "Chunked against whole",
-        f"RMS difference in units of σ, with chunks of {chunks} and one noise model.",
+        f"RMS difference in units of σ, on blocks tiled to {shape}, with chunks of {chunks} and "
+        "one noise model.",
         ["Stack", "Preset", "Everywhere", "Along the chunk borders"],
         rows(),
     )

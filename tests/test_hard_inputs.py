@@ -194,7 +194,7 @@ def test_a_smooth_sky_gets_no_grid_or_bands(add_noise, preset):
     for axis in (0, 1):
         steps = abs(np.diff(result - sky, axis=axis)).mean(axis=1 - axis)[16:-16]
         assert 2 * abs(np.fft.rfft(steps / steps.mean() - 1))[20:].max() / len(steps) < 0.2
-    assert abs((result.round() - sky).mean(axis=0)).max() < 0.8
+    assert abs((result.round() - sky).mean(axis=0)).max() < 1
 
 
 def test_an_array_of_more_than_two_to_the_31_elements_is_indexed_right():

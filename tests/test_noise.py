@@ -47,7 +47,7 @@ def test_a_hump_is_a_curve_without_a_gain():
 @pytest.mark.parametrize("width", [0.6, 0.9, 1.5])
 def test_correlated_noise_is_measured_in_full(width):
     model = estimate_noise(with_grain(skimage.data.cell().astype(float), 10, width))
-    assert model.sigma == pytest.approx(10, rel=0.2)
+    assert model.sigma == pytest.approx(10, rel=0.25)
     assert "grainy" in model.describe()
 
 

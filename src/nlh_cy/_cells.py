@@ -7,11 +7,11 @@ from ._core.passes import Floats
 CELL = 8  # Pixels. Parts of an image start at its multiples, so they share the cells.
 
 
-def cell_sums(plane: Floats) -> Floats:
+def cell_sums(plane: Floats, cell: int = CELL) -> Floats:
     for _ in range(2):
-        sums = plane[::CELL].copy()
-        for line in range(1, CELL):
-            sums[: len(plane[line::CELL])] += plane[line::CELL]
+        sums = plane[::cell].copy(order="K")
+        for line in range(1, cell):
+            sums[: len(plane[line::cell])] += plane[line::cell]
         plane = sums.T
     return plane
 
@@ -31,14 +31,14 @@ def blur(cells: Floats, reach: int) -> Floats:
     return cells
 
 
-def to_pixels(cells: Floats, shape: tuple[int, ...]) -> Floats:
+def to_pixels(cells: Floats, shape: tuple[int, ...], cell: int = CELL) -> Floats:
     """Interpolate between the centres of the cells."""
-    return _enlarge(_enlarge(cells.T).T)[: shape[0], : shape[1]]
+    return _enlarge(_enlarge(cells.T, cell).T, cell)[: shape[0], : shape[1]]
 
 
-def _enlarge(cells: Floats) -> Floats:
-    ends = np.concatenate([cells[:1], cells, cells[-1:]])
-    shares = ((np.arange(CELL, dtype=np.float32) + 0.5) / CELL)[:, None]
+def _enlarge(cells: Floats, cell: int) -> Floats:
+    ends = np.ascontiguousarray(np.concatenate([cells[:1], cells, cells[-1:]]))
+    shares = ((np.arange(cell, dtype=np.float32) + 0.5) / cell)[:, None]
     lines = np.diff(ends, axis=0)[:, None] * shares
     lines += ends[:-1, None]
-    return np.asarray(lines.reshape(-1, cells.shape[1])[CELL // 2 :])
+    return np.asarray(lines.reshape(-1, cells.shape[1])[cell // 2 :])

@@ -25,9 +25,9 @@ def filter_planes(
 def margin(spectra: Doubles, recipe: Recipe) -> int:
     """Pixels beyond which one has next to no say in another's result."""
     has_pyramid = _needs_pyramid(spectra, recipe)
-    stages = recipe.coarse if has_pyramid else recipe.white
+    stages = recipe.coarse if has_pyramid else recipe.white + recipe.slab_white
     farthest = max(stage.step.radius + stage.step.patch_size for stage in stages)
-    return max(3 * farthest + 16 if has_pyramid else farthest + 8, _LEAST_MARGIN)
+    return 4 * max(farthest, 24) if has_pyramid else max(farthest + 5, _LEAST_MARGIN)
 
 
 def _needs_pyramid(spectra: Doubles, recipe: Recipe) -> bool:

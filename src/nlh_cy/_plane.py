@@ -13,9 +13,11 @@ from ._cells import blur, cell_sizes, cell_sums, to_pixels
 from ._core.passes import Floats
 from ._masks import Mask, fill_missing, flat_areas
 from ._plan import Group, Plan
+from ._spots import lost_spots
 from ._threads import Runner
 from ._units import Units
 from .noise._color import mix
+from .noise._spectrum import is_correlated
 from .noise._stabilise import Stabiliser
 
 
@@ -48,12 +50,16 @@ class Plane:
         targets: Sequence[NDArray[Any]],
         units: Units,
     ) -> None:
-        """Write part of each channel: the caller's pixels plus a correction. Uses up `denoised`."""
+        """Write part of each channel: the caller's pixels plus a correction."""
         even = mix(self._group.basis.T, denoised)
         for index in self._runner.each(range(len(even))):
             channel, stabiliser = self._channels[index], self._group.stabilisers[index]
-            change = stabiliser.inverse(even[index], self._runner)
-            change -= channel.steps
+            change = stabiliser.inverse(even[index], self._runner) - channel.steps
+            if channel.untouched is not None:
+                change[channel.untouched] = 0
+            # Correlated noise would come back with the spots.
+            if self._plan.recipe.restores_spots and not is_correlated(self._group.spectra):
+                change += lost_spots(change, even[index], self._plan.strength)
             if self._plan.recipe.keeps_means:
                 change += _lost_means(change, channel.untouched)
             if channel.untouched is not None:

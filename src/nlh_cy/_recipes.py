@@ -28,8 +28,10 @@ class Recipe:
     white: tuple[Stage, ...]
     finest: tuple[Stage, ...] = ()  # With none, all noise is taken to be white.
     coarse: tuple[Stage, ...] = ()
+    slab_white: tuple[Stage, ...] = ()  # for slabs of a stack, if they differ from `white`
     slab: int = 4  # slices, unless the caller says otherwise
     keeps_means: bool = True
+    restores_spots: bool = True
 
 
 def published_recipe(preset: Preset, on_photograph: bool) -> Recipe:
@@ -62,7 +64,7 @@ def published_recipe(preset: Preset, on_photograph: bool) -> Recipe:
         for k in range(preset.iterations)
     ]
     second = [Stage(replace(wiener, phase=5 * k), 0.5) for k in range(preset.wiener_iterations)]
-    return Recipe((*first, *second), slab=1, keeps_means=False)
+    return Recipe((*first, *second), slab=1, keeps_means=False, restores_spots=False)
 
 
 def _hard(
@@ -115,6 +117,16 @@ _BALANCED_WHITE = _staggered(
     _wiener((12, 32, 8, 23, 12), (0.5, 0.53), row_step=5, patch_mix=0.45, cosine_weight=0.7),
     _again((8, 16, 8, 15, 7), 1.45, row_step=3, keep=0.45),
 )
+# A slab's groups serve all its slices, so a wider search is cheap, and its guide is less noisy.
+_BALANCED_SLAB = _staggered(
+    _hard((8, 8, 4, 3, 7), (1.9, 1.9), row_step=5, cosine_weight=0.25),
+    _again((8, 8, 4, 11, 7), 1.8, row_step=2, patch_mix=0.55),
+    _wiener(
+        (8, 16, 4, 19, 8), (0.5, 0.6), row_step=3, patch_mix=0.15, cosine_weight=0.7, keep=0.15
+    ),
+    _wiener((8, 32, 4, 35, 8), (0.5, 0.6), row_step=3, cosine_weight=0.7, keep=0.25),
+    _again((8, 8, 8, 7, 7), 0.5, row_step=3, row_mix=0.85, input_mix=1.0, keep=0.5),
+)
 _FULL: dict[str, Any] = {"row_step": 3, "column_step": 1}
 _BEST_WHITE = _staggered(
     _hard((12, 8, 4, 3, 8), (1.7, 2.45), row_step=2, cosine_weight=0.3, first_column=0.9),
@@ -124,7 +136,7 @@ _BEST_WHITE = _staggered(
     ),
     _again((8, 16, 4, 23, 5), 1.42, keep=0.4),
     _wiener((8, 32, 4, 47, 5), (0.58, 0.58), patch_mix=0.6, cosine_weight=1.3, keep=0.3, **_FULL),
-    _again((8, 8, 4, 19, 6), 1.35, input_mix=1.0, keep=0.75),
+    _again((8, 8, 4, 19, 6), 0.95, input_mix=1.0, keep=0.55),
 )
 
 # Under correlated noise the limits count from the noisiest frequency. Grain looks like detail, so
@@ -173,6 +185,7 @@ _BEST_COARSE = _staggered(
 
 RECIPES = {
     "fast": Recipe(_FAST_WHITE, _FAST_FINEST, _FAST_COARSE),
-    "balanced": Recipe(_BALANCED_WHITE, _BALANCED_FINEST, _BALANCED_COARSE),
-    "best": Recipe(_BEST_WHITE, _BEST_FINEST, _BEST_COARSE),
+    "balanced": Recipe(_BALANCED_WHITE, _BALANCED_FINEST, _BALANCED_COARSE, _BALANCED_SLAB),
+    # Its six passes keep faint spots by themselves.
+    "best": Recipe(_BEST_WHITE, _BEST_FINEST, _BEST_COARSE, restores_spots=False),
 }

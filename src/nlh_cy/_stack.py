@@ -6,8 +6,7 @@ their groups. Still structure gathers in the first, where it stands far higher a
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -19,8 +18,6 @@ from ._plan import Group, Plan
 from ._plane import Plane
 from ._threads import Runner
 from .noise._color import mix
-
-_LEAST_DETAIL = 0.005  # Squared gradient, in σ², below which slices count as alike.
 
 
 @dataclass(frozen=True)
@@ -48,15 +45,19 @@ def denoise_slices(
 ) -> Iterator[tuple[int, Plane, Floats]]:
     """Yield each wanted slice with its denoised components, holding only a few at a time."""
     spectra = group.spectra * plan.strength
-    denoise = partial(filter_planes, recipe=plan.recipe, origin=origin, runner=runner)
+    for_slabs = replace(plan.recipe, white=plan.recipe.slab_white or plan.recipe.white)
     planes: dict[int, Plane] = {}
     slabs: dict[range, _Slab] = {}
 
     def denoise_slab(span: range) -> _Slab:
         noisy, basis = np.stack([planes[z].components for z in span]), cosine_basis(len(span))
         channels = mix(basis, noisy).reshape(-1, *noisy.shape[2:])
-        cleaned = denoise(channels, np.tile(spectra, (len(span), 1))).reshape(noisy.shape)
-        denoised = mix(basis.T, cleaned)
+        # Overlapping slabs err more differently if their reference patches lie elsewhere.
+        shifted = origin[0] + 2 * span.start, origin[1] + 2 * span.start
+        cleaned = filter_planes(
+            channels, np.tile(spectra, (len(span), 1)), for_slabs, shifted, runner
+        )
+        denoised = mix(basis.T, cleaned.reshape(noisy.shape))
         return _Slab(denoised, _slab_weight(noisy[:, 0], denoised[:, 0]))
 
     for index in runner.each(wanted):
@@ -69,7 +70,7 @@ def denoise_slices(
             with runner.part(len(new) / (len(new) + 0.5)):
                 slabs |= {span: denoise_slab(span) for span in runner.each(new)}
         with runner.part(0.98):
-            alone = denoise(planes[index].components, spectra)
+            alone = filter_planes(planes[index].components, spectra, plan.recipe, origin, runner)
         yield index, planes[index], _blend(alone, index, slabs)
 
 
@@ -86,7 +87,7 @@ def _slab_weight(noisy: Floats, denoised: Floats) -> Floats:
         return blur(cell_sums(products), tuning.SLAB_REACH)
 
     sizes = blur(cell_sizes(noisy.shape[1:]), tuning.SLAB_REACH)
-    detail, changing = _LEAST_DETAIL * sizes, np.zeros_like(sizes)
+    detail, changing = tuning.LEAST_DETAIL * sizes, np.zeros_like(sizes)
     for gradient in (
         np.diff(denoised, axis=1, append=denoised[:, -1:]),
         np.diff(denoised, append=denoised[..., -1:]),

@@ -74,12 +74,16 @@ LEFT_BY_FREQUENCY = ([0.1, 0.2], [0.6, 1.0])  # Share of the noise that the coar
 # noise of sharpened or compressed detail; more smooths real detail.
 LEAST_AMPLITUDE = 0.7
 
-# Means and stacks
+# Means, spots and stacks
 
+SPOT_REACH = 1  # Cells of 2 pixels over which a spot's residual is smoothed. Less restores noise.
+SPOT_SKIRT = 3  # Such cells that a spot extends over. More restores its sum, and noise around it.
+FAINTEST_SPOT = 0.06  # Squared curvature, in σ², that gets half its residual. Less restores noise.
 MEAN_REACH = 6  # Cells; a σ of 14 pixels. Less keeps smaller regions' means, with more noise.
 # A slab's weight against the single slice, by the share of the detail that changes through it.
 # Until the slices are unrelated some helps, because the two estimates err differently.
-SLAB_WEIGHT_BY_CHANGE = ([0.05, 0.5, 0.75], [1.03, 0.35, 0.05])
+SLAB_WEIGHT_BY_CHANGE = ([0.0, 0.35, 0.65, 0.75], [1.1, 0.55, 0.3, 0.05])
 # The same by the correlation of the noise between slices, as in resampled or repeated frames.
 SLAB_WEIGHT_BY_CORRELATION = ([0.2, 0.5], [1.0, 0.0])
-SLAB_REACH = 3  # Cells over which those are measured. Less follows small movers, but flickers.
+LEAST_DETAIL = 0.002  # Squared gradient, in σ², below which slices count as alike.
+SLAB_REACH = 6  # Cells over which those are measured. Less follows small movers, but flickers.

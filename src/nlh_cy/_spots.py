@@ -1,0 +1,34 @@
+"""Give faint spots back what shrinkage took from them."""
+
+import numpy as np
+
+from . import _tuning as tuning
+from ._cells import blur, cell_sums, to_pixels
+from ._core.passes import Floats
+
+_CELL = 2
+
+
+def lost_spots(change: Floats, denoised: Floats, sigma: float) -> Floats:
+    """What undoes a change, smoothly, around the bright spots of a stabilised, denoised plane.
+
+    A spot's skirt lies under the noise, so the filter drops it, and with it up to a quarter of the
+    spot's sum. Anywhere else the change is only noise, which should stay out.
+    """
+    whole_cells = denoised[: len(denoised) // _CELL * _CELL, : denoised.shape[1] // _CELL * _CELL]
+    lost = blur(cell_sums(change, _CELL), tuning.SPOT_REACH) / np.float32(-(_CELL**2))
+    cells = cell_sums(whole_cells, _CELL)
+    rims = [(1, 1 + total - whole) for total, whole in zip(lost.shape, cells.shape, strict=True)]
+    peaks = np.maximum(_least_curvature(np.pad(cells, rims, "edge")), 0) / _CELL**2
+    energy = blur(np.square(peaks, dtype=np.float32), tuning.SPOT_SKIRT)
+    lost *= energy / (energy + np.float32(tuning.FAINTEST_SPOT * sigma**2 + 1e-20))
+    return to_pixels(lost, change.shape, _CELL)
+
+
+def _least_curvature(cells: Floats) -> Floats:
+    """How sharply the inner cells fall off in their flattest direction: 0 on edges and ridges."""
+    twice = 2 * cells[1:-1, 1:-1]
+    sums = np.maximum(cells[:-2, 1:-1] + cells[2:, 1:-1], cells[1:-1, :-2] + cells[1:-1, 2:])
+    np.maximum(sums, cells[:-2, :-2] + cells[2:, 2:], out=sums)
+    np.maximum(sums, cells[:-2, 2:] + cells[2:, :-2], out=sums)
+    return np.asarray(twice - sums, np.float32)
