@@ -23,12 +23,15 @@ def cell_sizes(shape: tuple[int, ...]) -> Floats:
 
 def blur(cells: Floats, reach: int) -> Floats:
     """A binomial filter, with a σ of √(reach / 2) cells. It is symmetric and keeps the sum."""
-    for _ in range(2):
-        cells = np.pad(cells, ((reach, reach), (0, 0)), "symmetric")
+    height, width = cells.shape
+    padded = np.pad(cells, reach, "symmetric")
+    pitch = width + 2 * reach
+    # As one long line, both directions are sums of contiguous stretches.
+    line = np.concatenate([padded.ravel(), np.zeros(2 * reach, cells.dtype)])
+    for gap in (pitch, 1):
         for _ in range(2 * reach):
-            cells = cells[1:] + cells[:-1]
-        cells = cells.T / np.float32(4**reach)
-    return cells
+            line = line[gap:] + line[:-gap]
+    return line.reshape(height, pitch)[:, :width] * np.float32(0.0625**reach)
 
 
 def to_pixels(cells: Floats, shape: tuple[int, ...], cell: int = CELL) -> Floats:

@@ -25,7 +25,7 @@ _TILE_SIDE = 96  # Pixels. Smaller tiles fit the cache better, but load more mar
 # Multiply-adds, at some 10¹⁰ a second. They bound the wait for progress and for Ctrl-C.
 _TILE_COST = 2e8
 _BATCH_COST = 1e9
-_BATCH_BYTES = 4e6
+_BATCH_BYTES = 6e6
 
 
 @dataclass(frozen=True)
@@ -149,9 +149,9 @@ def survey_groups(plane: Floats, step: Step, runner: "Runner") -> Floats:
 
 
 def _large_enough(planes: Floats, step: Step) -> Floats:
-    missing = [(0, 0), *((0, max(step.smallest_side - side, 0)) for side in planes.shape[1:])]
-    if np.any(missing):
-        planes = np.pad(planes, missing, "symmetric")
+    if min(planes.shape[1:]) < step.smallest_side:
+        missing = [(0, max(step.smallest_side - side, 0)) for side in planes.shape[1:]]
+        planes = np.pad(planes, [(0, 0), *missing], "symmetric")
     return np.ascontiguousarray(planes, np.float32)
 
 

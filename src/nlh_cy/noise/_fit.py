@@ -35,10 +35,9 @@ def fit_curve(floor: Floor, rings: slice, correlated: bool) -> Curve:
     by_chance = np.sqrt(2 / (floor.blocks * RING_SIZES[rings].sum()))
     errors = np.hypot(by_chance, tuning.CURVE_ERRORS[correlated])
     points = _Points(floor.means, variances, errors, tuning.ERROR_PER_DOUBT[correlated] * doubts)
-    models: dict[Kind, _Model] = {"constant": _constant}
-    if len(floor.means) > 2:
-        models |= {"line": _line, "curve": _smooth}
-    fits = {kind: _fit(model, points) for kind, model in models.items()}
+    fits: dict[Kind, tuple[Doubles, float]] = {"constant": _fit(_constant, points)}
+    if len(floor.means) > 2 and fits["constant"][1] > tuning.EVIDENCE["line"]:
+        fits |= {"line": _fit(_line, points), "curve": _fit(_smooth, points)}
     if "line" in fits and fits["line"][0][-1] <= fits["line"][0][0]:
         del fits["line"]  # Followed to its end, a falling line would reach zero.
     kind = min(fits, key=lambda kind: fits[kind][1] + tuning.EVIDENCE[kind])
