@@ -8,7 +8,11 @@ from numpy.typing import NDArray
 
 from ._core.passes import Floats
 
-_BAND_VALUES = 16_000  # Stays in the cache, and below the size at which malloc asks the system.
+_BAND_VALUES = 16_000  # Stays in the cache.
+
+# Once glibc has freed a block this large, it reuses the memory of smaller temporaries instead of
+# faulting each one in anew, which takes a twentieth of the time. The block is never touched.
+np.empty(30_000_000, np.uint8)
 
 
 def bands(shape: tuple[int, ...]) -> Iterator[tuple[Any, slice, slice]]:

@@ -10,8 +10,6 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Self, TypeVar
 
-import numpy as np
-
 from ._core.job import HAS_OPENMP, Job
 
 Item = TypeVar("Item")
@@ -79,9 +77,6 @@ class Runner:
 
     def __enter__(self) -> Self:
         _running.append(self)
-        # Once glibc has freed a block this large, it keeps the memory of our temporaries instead
-        # of faulting each one in anew. The block itself is never touched, so it costs nothing.
-        np.empty(30_000_000, np.uint8)
         return self
 
     def __exit__(self, error: object, *_: object) -> None:
