@@ -28,7 +28,7 @@ def test_a_camera(data_folder, preset, least):
     assert psnr(result, iio.imread(data_folder / "cc15" / "d800_iso1600_2_mean.png")) > least
 
 
-@pytest.mark.parametrize("name", ["101085", "160068", "175032", "196073"])
+@pytest.mark.parametrize("name", ["101085", "119082", "160068", "175032", "196073"])
 def test_clean_textures_stay(data_folder, name):
     path = data_folder / "cbsd68" / f"{name}.png"
     assert psnr(denoised(path), iio.imread(path)) > 36

@@ -7,6 +7,7 @@ from ._cells import blur, cell_sums, to_pixels
 from ._core.passes import Floats
 
 _CELL = 2
+_FAR_ABOVE_NOISE = 300  # Such a peak has lost nothing, and a hot pixel must not be spread.
 
 
 def lost_spots(change: Floats, denoised: Floats, sigma: float) -> Floats:
@@ -22,6 +23,7 @@ def lost_spots(change: Floats, denoised: Floats, sigma: float) -> Floats:
     peaks = np.maximum(_least_curvature(np.pad(cells, rims, "edge")), 0) / _CELL**2
     energy = blur(np.square(peaks, dtype=np.float32), tuning.SPOT_SKIRT)
     lost *= energy / (energy + np.float32(tuning.FAINTEST_SPOT * sigma**2 + 1e-20))
+    lost /= 1 + energy / np.float32(_FAR_ABOVE_NOISE)
     return to_pixels(lost, change.shape, _CELL)
 
 

@@ -33,7 +33,7 @@ SLOPED = 0.05  # Above this slope only the top rings measure white noise: fewer,
 WHITE_SHARE = ([0.03, 0.25, 1.0], [1.0, 0.72, 0.25])  # of a white floor that is noise, by doubt
 GRAIN_TRUST = ([0.05, 0.11], [1.0, 0.0])  # that a correlated floor is noise, by doubt
 # Noise levels off towards coarse scales and texture does not: doubt added by the rise there.
-DOUBT_BY_RISE = ([0.65, 1.65], [0.0, 0.4])
+DOUBT_BY_RISE = ([0.66, 1.16], [0.0, 0.4])
 # Cameras have coarse chroma noise and most textures none: doubt excused by chroma over luma.
 DOUBT_BY_CHROMA = ([0.5, 1.1], [0.0, 0.07])
 # What is not trusted is still removed up to this share of the image's contrast, by doubt. More
