@@ -38,7 +38,7 @@ test: $(LIBRARY) $(ALL_EXTRAS) ## Run the tests; NLH_DATA=folder adds those on r
 lint: $(LIBRARY) $(ALL_EXTRAS) ## Check style and types
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
-	$(BIN)/cython-lint $(CYTHON_SOURCES)
+	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/cython-lint $(CYTHON_SOURCES)
 	$(BIN)/mypy
 
 benchmark: $(LIBRARY) $(call extras,dask) ## Print the benchmark tables; needs DATA=folder
