@@ -31,7 +31,7 @@ def blur(cells: Floats, reach: int) -> Floats:
     for gap in (pitch, 1):
         for _ in range(2 * reach):
             line = line[gap:] + line[:-gap]
-    return line.reshape(height, pitch)[:, :width] * np.float32(0.0625**reach)
+    return np.asarray(line.reshape(height, pitch)[:, :width] * 0.0625**reach, np.float32)
 
 
 def to_pixels(cells: Floats, shape: tuple[int, ...], cell: int = CELL) -> Floats:
