@@ -3,6 +3,7 @@
 import os
 import signal
 
+import dask
 import dask.array as da
 import numpy as np
 import pytest
@@ -76,6 +77,19 @@ def test_zarr_and_dask_are_read_like_arrays(whole, tmp_path):
     for image in (stored, da.from_zarr(stored)):
         assert estimate_noise(image) == estimate_noise(STACK)
         assert rms(denoise_region(image, region, preset="fast") - whole[region]) < 0.02 * SIGMA
+
+
+def test_tasks_read_a_zarr_array_for_themselves_but_not_past_an_operation(whole, tmp_path):
+    stored = zarr.create_array(tmp_path / "image.zarr", data=STACK, chunks=(7, 80, 150))
+    image = da.from_zarr(stored)
+    direct, doubled, gentle = dask.compute(
+        result := denoise_nlh(image, preset="fast"),
+        denoise_nlh(2 * image, preset="fast"),
+        denoise_nlh(image, preset="fast", strength=0.1),
+    )
+    assert len(result.dask) == image.npartitions
+    assert max(rms(direct - whole), rms(doubled / 2 - whole)) < 0.02 * SIGMA
+    assert rms(gentle - STACK) < 0.1 * SIGMA
 
 
 def test_a_cluster_gives_the_same_result_though_a_worker_is_killed():

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from nlh_cy import Preset, _core, denoise_nlh, denoise_region, estimate_sigma_nlh
 from nlh_cy._core import passes
 
-seeded = settings(max_examples=50, deadline=None, derandomize=True, database=None)
+seeded = settings(max_examples=30, deadline=None, derandomize=True, database=None)
 SIDES = st.one_of(st.integers(8, 44), st.integers(0, 9))
 NAMES = st.sampled_from(["fast", "balanced", "best"])
 

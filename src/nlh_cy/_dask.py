@@ -1,6 +1,7 @@
 """Denoise a dask array lazily: each chunk is a region, read with its surroundings."""
 
-from functools import partial
+import sys
+from dataclasses import dataclass
 from itertools import accumulate, pairwise
 from typing import Any
 
@@ -8,11 +9,11 @@ import dask.array as da
 import numpy as np
 from numpy.typing import NDArray
 
-from ._blocks import denoise_blocks, reach
+from ._blocks import denoise_blocks, reach, surroundings
 from ._plan import Plan
 from ._threads import Runner
 from ._units import Units
-from ._volume import Volume
+from ._volume import Region, Volume
 
 # Chunks are merged until they are this many times their overlap; it bounds the wasted work.
 _CHUNK_PER_OVERLAP = 2
@@ -30,21 +31,34 @@ def denoise_lazily(volume: Volume, plan: Plan, units: Units, workers: int | None
     ]
     depths = tuple(depth * (len(sizes) > 1) for sizes, depth in zip(chunks, depths, strict=True))
     whole_channels = volume.with_channel(chunks, (volume.channels,))
-    windows = da.overlap.overlap(  # type: ignore[no-untyped-call]
-        image.rechunk(whole_channels),
-        dict(enumerate(volume.with_channel(depths, 0))),
-        boundary="none",
-        allow_rechunk=False,
-    )
     parts = [[slice(*ends) for ends in pairwise([0, *accumulate(sizes)])] for sizes in chunks]
-    outline = volume.window(None, volume.everything)
-    result = windows.map_blocks(
-        partial(_denoise_chunk, outline, parts, depths, plan, units, workers or 1),
-        chunks=whole_channels,
-        meta=np.empty((0,) * image.ndim, units.dtype),
-        token="denoise_nlh",
-    )
+    layout = {"chunks": whole_channels, "meta": np.empty((0,) * image.ndim, units.dtype)}
+    job = _Job(volume.window(_stored(image), volume.everything), parts, plan, units, workers or 1)
+    if job.volume.array is not None:
+        result = da.map_blocks(job.read_and_denoise, **layout)  # type: ignore[no-untyped-call]
+    else:
+        windows = da.overlap.overlap(  # type: ignore[no-untyped-call]
+            image.rechunk(whole_channels),
+            dict(enumerate(volume.with_channel(depths, 0))),
+            boundary="none",
+            allow_rechunk=False,
+        )
+        result = windows.map_blocks(job.denoise_window, depths, **layout)
     return result.rechunk(image.chunks)
+
+
+def _stored(image: Any) -> Any:
+    """The Zarr array that `image` merely wraps, or None.
+
+    Tasks that read it for themselves share no chunks, so dask holds none back for a neighbour and
+    sends none between workers.
+    """
+    zarr = sys.modules.get("zarr")
+    layer = image.dask.layers.get(f"original-{image.name}", {})
+    source = next(iter(layer.values()), None)
+    if zarr is None or source is None or not isinstance(source, zarr.Array):
+        return None
+    return source if source.shape == image.shape else None
 
 
 def _merged(sizes: tuple[int, ...], aim: int, least: int) -> tuple[int, ...]:
@@ -59,20 +73,31 @@ def _merged(sizes: tuple[int, ...], aim: int, least: int) -> tuple[int, ...]:
     return tuple(merged)
 
 
-def _denoise_chunk(
-    outline: Volume,
-    parts: list[list[slice]],
-    depths: tuple[int, ...],
-    plan: Plan,
-    units: Units,
-    workers: int,
-    window: NDArray[Any],
-    block_id: tuple[int, ...] = (),
-) -> NDArray[Any]:
-    indices = outline.without_channel(block_id)
-    region = tuple(along[index] for along, index in zip(parts, indices, strict=True))
-    held = tuple(
-        slice(max(part.start - depth, 0), None) for part, depth in zip(region, depths, strict=True)
-    )
-    with Runner(workers) as runner:
-        return denoise_blocks(outline.window(np.asarray(window), held), region, plan, units, runner)
+@dataclass(frozen=True)
+class _Job:
+    volume: Volume  # Its array is None unless the tasks read it for themselves.
+    parts: list[list[slice]]  # of each chunk, along each axis
+    plan: Plan
+    units: Units
+    workers: int
+
+    def read_and_denoise(self, block_id: tuple[int, ...] = ()) -> NDArray[Any]:
+        region = self._region(block_id)
+        needed = surroundings(region, self.volume.shape, self.plan)
+        return self._denoise(self.volume.cut(needed), needed, region)
+
+    def denoise_window(
+        self, window: NDArray[Any], depths: tuple[int, ...], block_id: tuple[int, ...] = ()
+    ) -> NDArray[Any]:
+        region = self._region(block_id)
+        starts = (max(part.start - depth, 0) for part, depth in zip(region, depths, strict=True))
+        return self._denoise(window, tuple(slice(start, None) for start in starts), region)
+
+    def _region(self, block_id: tuple[int, ...]) -> Region:
+        indices = self.volume.without_channel(block_id)
+        return tuple(along[index] for along, index in zip(self.parts, indices, strict=True))
+
+    def _denoise(self, pixels: Any, held: Region, region: Region) -> NDArray[Any]:
+        window = self.volume.window(np.asarray(pixels), held)
+        with Runner(self.workers) as runner:
+            return denoise_blocks(window, region, self.plan, self.units, runner)
