@@ -146,8 +146,11 @@ def _save(
         with whole_or_nothing(path) as draft:
             estimate.model.save(draft)
     for estimate, path in plots:
+        from matplotlib.figure import Figure  # pyplot would look for a display
+
+        figure = estimate.model.plot(Figure(figsize=(9, 3.6), layout="constrained"))
         with whole_or_nothing(path) as draft:
-            estimate.model.plot().savefig(draft, format=path.suffix[1:].lower(), dpi=150)
+            figure.savefig(draft, format=path.suffix[1:].lower(), dpi=150)
 
 
 def _targets(

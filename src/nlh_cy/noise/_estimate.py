@@ -111,7 +111,8 @@ def _estimate_group(
         [(f.surest(f.doubts) * [f.doubts, f.slopes, f.rises]).sum(axis=1) for f in floors.values()],
         axis=0,
     )
-    doubt += np.interp(rise, *tuning.DOUBT_BY_RISE)
+    # Very coarse grain rises as texture does, but is quite even.
+    doubt += np.interp(rise, *tuning.DOUBT_BY_RISE) * min(doubt / tuning.GRAIN_TRUST[0][0], 1)
     if slope < np.interp(doubt, *tuning.CORRELATED_SLOPE):
         curves = [_white_curve(floor) for floor in floors.values()]
         if len(curves) == 1:
