@@ -1,6 +1,7 @@
 """All that is settled before the first pixel is filtered; the same for every part of an image."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -56,7 +57,7 @@ class Plan:
         )
         return cls(groups, recipe, min(strength, _STRONGEST), slab)
 
-    @property
+    @cached_property
     def margin(self) -> int:
         """Pixels around a part of a plane, beyond which the rest has next to no say in it."""
         return max((margin(group.spectra, self.recipe) for group in self.groups), default=0)
