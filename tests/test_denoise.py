@@ -137,6 +137,15 @@ def test_each_field_of_a_preset_has_an_effect(field):
     assert rms(one - other) > 0.001 * SIGMA
 
 
+@pytest.mark.parametrize("preset", ["fast", Preset(iterations=1, wiener_iterations=0)])
+def test_estimating_the_noise_leaves_the_progress_bar_to_the_denoising(preset, monkeypatch):
+    monkeypatch.setattr("nlh_cy._threads._REPORT_SECONDS", 0)
+    fractions = []
+    denoise_nlh(NOISY, preset=preset, progress=fractions.append)
+    assert fractions.count(1) == 1
+    assert fractions[-2] > 0.5
+
+
 def test_progress_rises_to_one_and_an_exception_cancels():
     image = np.tile(NOISY, (5, 5))
     fractions = []

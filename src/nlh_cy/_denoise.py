@@ -17,6 +17,8 @@ from .noise._estimate import CHANNEL_MODES, estimate_model, white_model
 from .noise._model import NoiseModel
 from .noise._sigma import published_model
 
+_PLANNING_SHARE = 0.02  # of the progress bar, for estimating the noise
+
 
 def denoise_nlh(
     image: Any,
@@ -100,7 +102,8 @@ def denoise_nlh(
     volume, workers = _check(image, channel_axis, preserve_range, workers, progress)
     units = Units.of(volume.array.dtype, preserve_range)
     with Runner(workers, progress) as runner:
-        plan = _plan(volume, sigma, noise, strength, preset, channels, neighbors, runner)
+        with runner.part(_PLANNING_SHARE):
+            plan = _plan(volume, sigma, noise, strength, preset, channels, neighbors, runner)
         if is_dask(volume.array):
             from ._dask import denoise_lazily
 
@@ -153,7 +156,8 @@ progress
     parts = check.check_region(region, tuple(volume.array.shape))
     units = Units.of(volume.array.dtype, preserve_range)
     with Runner(workers, progress) as runner:
-        plan = _plan(volume, sigma, noise, strength, preset, channels, neighbors, runner)
+        with runner.part(_PLANNING_SHARE):
+            plan = _plan(volume, sigma, noise, strength, preset, channels, neighbors, runner)
         result = _denoise(volume, volume.without_channel(parts), plan, units, runner)
     if volume.channel_axis is None:
         return result

@@ -81,7 +81,7 @@ def estimate_model(volume: Volume, channels: str, runner: Runner) -> NoiseModel:
     sample = take_sample(volume)
     floors = {
         index: floor
-        for index in runner.each(range(volume.channels), [0.0] * volume.channels)
+        for index in runner.each(range(volume.channels))
         if (floor := Floor.of(Areas.of(sample.tiles[index], runner))) is not None
     }
     noisy = list(floors)
@@ -92,7 +92,7 @@ def estimate_model(volume: Volume, channels: str, runner: Runner) -> NoiseModel:
     curves = [Curve.constant(0.0)] * volume.channels
     spectra = np.ones((volume.channels, len(FREQUENCIES)))
     groups = [noisy] if is_color else [[index] for index in noisy]
-    for group in runner.each(groups, [0.0] * len(groups)):
+    for group in runner.each(groups):
         found, spectra[group] = _estimate_group(sample, {k: floors[k] for k in group}, runner)
         for index, curve in zip(group, found, strict=True):
             curves[index] = curve.in_units(sample.levels[index], sample.units[index])
