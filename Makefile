@@ -35,11 +35,12 @@ test: $(LIBRARY) $(ALL_EXTRAS) ## Run the tests; NLH_DATA=folder adds those on r
 	  echo "The napari tests need a display or xvfb-run; see docs/install.md." >&2; exit 1; }
 	$(WITH_DISPLAY) $(BIN)/python -m pytest $(ARGS)
 
-lint: $(LIBRARY) $(ALL_EXTRAS) ## Check style and types
+lint: $(LIBRARY) $(ALL_EXTRAS) ## Check style, types and the direction of imports
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/cython-lint $(CYTHON_SOURCES)
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 
 benchmark: $(LIBRARY) $(call extras,dask) ## Print the benchmark tables; needs DATA=folder
 	@test -d "$(DATA)" || { \

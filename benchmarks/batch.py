@@ -11,7 +11,7 @@ import tifffile
 from PIL import Image
 
 import nlh_cy
-
+from nlh_cy.io._job import denoiser
 from .command import Options, print_table, run
 from .timing import in_new_process, resident_megabytes
 
@@ -57,8 +57,8 @@ def measure(folder: Path, preset: str) -> tuple[float, float, list[float]]:
 
         return call
 
-    nlh_cy.estimate_noise = clocked(nlh_cy.estimate_noise)
-    nlh_cy.denoise_nlh = clocked(nlh_cy.denoise_nlh)
+    denoiser.estimate_noise = clocked(nlh_cy.estimate_noise)
+    denoiser.denoise_nlh = clocked(nlh_cy.denoise_nlh)
     memory: list[float] = []
     with tempfile.TemporaryDirectory() as output:
         start = time.perf_counter()

@@ -14,7 +14,7 @@ from benchmarks.peer_client import PeerError, Peers, running_peers
 from benchmarks.scoring import Denoiser, psnr, score, unchanged
 from benchmarks.stacks import SIGMA as STACK_SIGMA
 from benchmarks.timing import timed
-from nlh_cy._threads import Runner
+from nlh_cy._core.threads import Runner
 from nlh_cy.noise._stabilise import Stabiliser
 
 QUICK_PEERS = {

@@ -25,7 +25,7 @@ HUGE_SIDE = 46592  # The smallest multiple of 512 whose square is above 2³¹.
 
 
 def threads(options: Options) -> None:
-    counts = sorted({1, 2, nlh_cy._threads.resolve_workers(None)})
+    counts = sorted({1, 2, nlh_cy._core.threads.resolve_workers(None)})
 
     def rows() -> Iterator[Sequence[object]]:
         for preset in options.presets:

@@ -16,7 +16,7 @@ from benchmarks.command import Options, print_table, run
 from benchmarks.datasets import Pair
 from benchmarks.timing import timed
 from nlh_cy._core import kernels, passes
-from nlh_cy._threads import Runner
+from nlh_cy._core.threads import Runner
 
 # In the order of the core's timers.
 STEPS = (

@@ -139,7 +139,7 @@ def test_each_field_of_a_preset_has_an_effect(field):
 
 @pytest.mark.parametrize("preset", ["fast", Preset(iterations=1, wiener_iterations=0)])
 def test_estimating_the_noise_leaves_the_progress_bar_to_the_denoising(preset, monkeypatch):
-    monkeypatch.setattr("nlh_cy._threads._REPORT_SECONDS", 0)
+    monkeypatch.setattr("nlh_cy._core.threads._REPORT_SECONDS", 0)
     fractions = []
     denoise_nlh(NOISY, preset=preset, progress=fractions.append)
     assert fractions.count(1) == 1

@@ -11,17 +11,15 @@ from magicgui.types import FileDialogMode
 from magicgui.widgets import FileEdit, LineEdit, TextEdit
 
 import nlh_cy
-
-from ._controls import Fold, check_box, combo_box, field, tip
-from ._options import Options
-from ._panel import Panel
+from ._widgets.controls import Fold, check_box, combo_box, field, tip
+from ._widgets.options import Options
+from ._widgets.panel import Panel
 
 if TYPE_CHECKING:
     from napari import Viewer
 
     from nlh_cy import FileResult
-
-    from ._runner import Task
+    from ._layers.runner import Task
 
 _PROBLEMS_HEIGHT = 140
 

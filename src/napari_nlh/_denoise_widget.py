@@ -10,22 +10,22 @@ from typing import TYPE_CHECKING, Any
 
 from qtpy.QtWidgets import QApplication
 
-from ._compute import Outcome, denoise_source
-from ._controls import Fold, Note, button, check_box, combo_box, field
-from ._layers import add_outcome
-from ._options import Options
-from ._panel import Panel
-from ._picker import LayerPicker
-from ._preview import Preview
-from ._runner import Task, explain
-from ._script import python_code
+from ._layers.compute import Outcome, denoise_source
+from ._layers.results import add_outcome
+from ._layers.runner import Task, explain
+from ._layers.script import python_code
+from ._preview.live import Preview
+from ._widgets.controls import Fold, Note, button, check_box, combo_box, field
+from ._widgets.options import Options
+from ._widgets.panel import Panel
+from ._widgets.picker import LayerPicker
 
 if TYPE_CHECKING:
     from napari import Viewer
     from napari.layers import Image
 
-    from ._settings import Settings
-    from ._source import Source
+    from ._layers.settings import Settings
+    from ._layers.source import Source
 
 _DOCK_NAME = "Denoise (NLH Denoiser)"  # as the Plugins menu names it, so that it toggles this one
 

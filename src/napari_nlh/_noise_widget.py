@@ -8,23 +8,22 @@ from typing import TYPE_CHECKING
 from napari.layers import Shapes
 
 from nlh_cy import NoiseModel, estimate_noise
-
-from ._compute import measure
-from ._controls import Choices, button, combo_box, field, row
 from ._denoise_widget import show_denoise_widget
-from ._model_files import ask_and_load, ask_and_save
-from ._noise_report import NoiseReport
-from ._options import channels_box
-from ._panel import Panel
-from ._picker import LayerPicker
-from ._runner import Task, impatiently
-from ._settings import Settings
-from ._shapes import Area, drawn_areas, read_areas
+from ._layers.compute import measure
+from ._layers.runner import Task, impatiently
+from ._layers.settings import Settings
+from ._layers.shapes import Area, drawn_areas, read_areas
+from ._widgets.controls import Choices, button, combo_box, field, row
+from ._widgets.model_files import ask_and_load, ask_and_save
+from ._widgets.noise_report import NoiseReport
+from ._widgets.options import channels_box
+from ._widgets.panel import Panel
+from ._widgets.picker import LayerPicker
 
 if TYPE_CHECKING:
     from napari import Viewer
 
-    from ._source import Source
+    from ._layers.source import Source
 
 _WHOLE_IMAGE = "whole"
 

@@ -2,11 +2,10 @@
 
 from typing import TYPE_CHECKING
 
-from ._denoise import denoise_nlh, denoise_region
+from ._api import denoise_nlh, denoise_region
+from ._estimators import estimate_noise, estimate_sigma_nlh
 from ._preset import Preset
-from .noise._estimate import estimate_noise
 from .noise._model import NoiseModel
-from .noise._sigma import estimate_sigma_nlh
 
 if TYPE_CHECKING:
     from .io import FileResult, denoise_files

@@ -1,19 +1,20 @@
 """The public denoising functions."""
 
-from collections.abc import Sequence
 from typing import Any
 
 from numpy.typing import NDArray
 
 from . import _arguments as check
-from ._blocks import denoise_blocks, surroundings
-from ._plan import Plan
-from ._preset import Preset
-from ._recipes import LONGEST_SLAB, RECIPES, published_recipe
-from ._threads import Progress, Runner
-from ._units import Units
-from ._volume import Region, Volume, is_dask
-from .noise._estimate import CHANNEL_MODES, estimate_model, white_model
+from ._core.threads import Progress, Runner
+from ._engine.blocks import denoise_blocks, surroundings
+from ._engine.sampling import take_sample
+from ._engine.units import Units
+from ._engine.volume import Region, Volume, is_dask
+from ._method.plan import Plan
+from ._method.recipes import LONGEST_SLAB, RECIPES
+from ._options import Options, Sigma
+from ._preset import Preset, published_recipe
+from .noise._estimate import estimate_model, white_model
 from .noise._model import NoiseModel
 from .noise._sigma import published_model
 
@@ -22,14 +23,14 @@ _PLANNING_SHARE = 0.02  # of the progress bar, for estimating the noise
 
 def denoise_nlh(
     image: Any,
-    sigma: float | Sequence[float] | NDArray[Any] | None = None,
+    sigma: Sigma = None,
     *,
     noise: NoiseModel | None = None,
-    strength: float = 1.0,
-    preset: str | Preset = "balanced",
+    strength: float = Options.strength,
+    preset: str | Preset = Options.preset,
     channel_axis: int | None = None,
-    channels: str = "auto",
-    neighbors: int | str = "auto",
+    channels: str = Options.channels,
+    neighbors: int | str = Options.neighbors,
     preserve_range: bool = False,
     workers: int | None = None,
     progress: Progress | None = None,
@@ -99,29 +100,30 @@ def denoise_nlh(
     >>> bool(np.std(denoise_nlh(noisy) - clean) < 8)
     True
     """
-    volume, workers = _check(image, channel_axis, preserve_range, workers, progress)
+    options = Options(sigma, noise, strength, preset, channels, neighbors, workers)
+    volume = _check(image, channel_axis, preserve_range, progress)
     units = Units.of(volume.array.dtype, preserve_range)
-    with Runner(workers, progress) as runner:
+    with Runner(options.workers, progress) as runner:
         with runner.part(_PLANNING_SHARE):
-            plan = _plan(volume, sigma, noise, strength, preset, channels, neighbors, runner)
+            plan = _plan(volume, options, runner)
         if is_dask(volume.array):
-            from ._dask import denoise_lazily
+            from ._engine.lazy import denoise_lazily
 
-            return denoise_lazily(volume, plan, units, workers)
+            return denoise_lazily(volume, plan, units, options.workers)
         return _denoise(volume, volume.everything, plan, units, runner)
 
 
 def denoise_region(
     image: Any,
     region: slice | tuple[slice, ...],
-    sigma: float | Sequence[float] | NDArray[Any] | None = None,
+    sigma: Sigma = None,
     *,
     noise: NoiseModel | None = None,
-    strength: float = 1.0,
-    preset: str | Preset = "balanced",
+    strength: float = Options.strength,
+    preset: str | Preset = Options.preset,
     channel_axis: int | None = None,
-    channels: str = "auto",
-    neighbors: int | str = "auto",
+    channels: str = Options.channels,
+    neighbors: int | str = Options.neighbors,
     preserve_range: bool = False,
     workers: int | None = None,
     progress: Progress | None = None,
@@ -152,80 +154,53 @@ progress
     >>> denoise_region(image, np.s_[7:8, 100:164, 300:400], sigma=1).shape
     (1, 64, 100)
     """
-    volume, workers = _check(image, channel_axis, preserve_range, workers, progress)
+    options = Options(sigma, noise, strength, preset, channels, neighbors, workers)
+    volume = _check(image, channel_axis, preserve_range, progress)
     parts = check.check_region(region, tuple(volume.array.shape))
     units = Units.of(volume.array.dtype, preserve_range)
-    with Runner(workers, progress) as runner:
+    with Runner(options.workers, progress) as runner:
         with runner.part(_PLANNING_SHARE):
-            plan = _plan(volume, sigma, noise, strength, preset, channels, neighbors, runner)
+            plan = _plan(volume, options, runner)
         result = _denoise(volume, volume.without_channel(parts), plan, units, runner)
     if volume.channel_axis is None:
         return result
     return result[(slice(None),) * volume.channel_axis + (parts[volume.channel_axis],)]
 
 
-def _check(
-    image: Any, channel_axis: int | None, preserve_range: bool, workers: object, progress: object
-) -> tuple[Volume, int | None]:
+def _check(image: Any, channel_axis: int | None, preserve_range: bool, progress: object) -> Volume:
     volume = check.as_volume(image, channel_axis)
     check.check_progress(progress)
     check.warn_of_likely_colour(volume)
     check.warn_of_rescaling(volume, preserve_range)
-    return volume, check.check_workers(workers)
+    return volume
 
 
-def _plan(
-    volume: Volume,
-    sigma: object,
-    noise: object,
-    strength: object,
-    preset: object,
-    channels: object,
-    neighbors: object,
-    runner: Runner,
-) -> Plan:
-    strength = check.check_strength(strength)
-    channels = check.check_choice("channels", channels, CHANNEL_MODES)
-    neighbors = check.check_neighbors(neighbors)
-    if not isinstance(preset, Preset):
-        preset = check.check_choice("preset", preset, (*RECIPES, "paper"), " or a Preset")
-    if sigma is not None and noise is not None:
-        raise ValueError("Pass either sigma or noise, not both.")
-
-    on_photograph = False
-    if noise is not None:
-        model = _check_noise(noise, volume)
-    elif sigma is not None:
-        model = white_model(volume, check.check_sigma(sigma, volume.channels), channels)
-    elif not strength:
-        model = white_model(volume, [0.0] * volume.channels, channels)
-    elif preset in RECIPES:
-        model = estimate_model(volume, channels, runner)
+def _plan(volume: Volume, options: Options, runner: Runner) -> Plan:
+    model, preset = _model(volume, options, runner), options.preset
+    if preset in RECIPES:
+        recipe = RECIPES[str(preset)]
     else:
-        model = published_model(volume, channels, runner)
-        on_photograph = model.channels == "color"
-
-    if preset == "paper":
-        preset = Preset.camera() if on_photograph else Preset()
-    recipe = (
-        published_recipe(preset, on_photograph) if isinstance(preset, Preset) else RECIPES[preset]
-    )
-    slab = min(recipe.slab if neighbors is None else neighbors + 1, LONGEST_SLAB, volume.depth)
-    return Plan.of(model, channels, recipe, strength, max(slab, 1))
+        is_blind = options.sigma is None and options.noise is None
+        recipe = published_recipe(preset, is_blind and model.channels == "color")
+    slab = recipe.slab if isinstance(options.neighbors, str) else options.neighbors + 1
+    slab = max(min(slab, LONGEST_SLAB, volume.depth), 1)
+    return Plan.of(model, options.channels, recipe, options.strength, slab)
 
 
-def _check_noise(noise: object, volume: Volume) -> NoiseModel:
-    if not isinstance(noise, NoiseModel):
-        raise TypeError(
-            f"noise must be a NoiseModel from estimate_noise or NoiseModel.load, not "
-            f"{type(noise).__name__}. For a known standard deviation, pass sigma."
-        )
-    if len(noise.sigma) != volume.channels:
-        raise ValueError(
-            f"noise is a model of {len(noise.sigma)} channel(s), but the image has "
-            f"{volume.channels}. Check channel_axis, or estimate the noise of this image."
-        )
-    return noise
+def _model(volume: Volume, options: Options, runner: Runner) -> NoiseModel:
+    if options.noise is not None:
+        if len(options.noise.sigma) != volume.channels:
+            raise ValueError(
+                f"noise is a model of {len(options.noise.sigma)} channel(s), but the image has "
+                f"{volume.channels}. Check channel_axis, or estimate the noise of this image."
+            )
+        return options.noise
+    if options.sigma is not None or not options.strength:
+        sigma = 0 if options.sigma is None else options.sigma
+        sigmas = check.sigma_by_channel(sigma, volume.channels)
+        return white_model(lambda: take_sample(volume), sigmas, options.channels)
+    estimate = published_model if options.is_published_method else estimate_model
+    return estimate(take_sample(volume), options.channels, runner)
 
 
 def _denoise(

@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ._volume import Region, Volume
+from ._engine.volume import Region, Volume
+from .noise._model import NoiseModel
 
 _CALLER = 4  # frames up from a warning here, through the shared set-up and the public function
 
@@ -68,23 +69,36 @@ def warn_of_rescaling(volume: Volume, preserve_range: bool) -> None:
         )
 
 
-def check_sigma(sigma: Any, channels: int) -> list[float]:
+def check_sigma(sigma: Any) -> Any:
     try:
-        values = np.asarray(sigma)
+        values = np.asarray(0 if sigma is None else sigma)
     except ValueError:
         values = np.asarray(None)
     if values.dtype.kind not in "iuf":
         raise TypeError(f"sigma must be a number or one number per channel, not {sigma!r}.")
-    if values.shape not in ((), (1,), (channels,)):
-        raise ValueError(
-            f"sigma must be one number, or one for each of the image's {channels} channel(s), but "
-            f"has shape {values.shape}. Check channel_axis too."
-        )
     if not (np.isfinite(values) & (values >= 0)).all():
         raise ValueError(
             f"sigma must be finite and 0 or more, not {sigma}. Omit it to estimate it."
         )
-    return [float(value) for value in np.broadcast_to(values, channels)]
+    return sigma
+
+
+def sigma_by_channel(sigma: Any, channels: int) -> list[float]:
+    if np.shape(sigma) not in ((), (1,), (channels,)):
+        raise ValueError(
+            f"sigma must be one number, or one for each of the image's {channels} channel(s), but "
+            f"has shape {np.shape(sigma)}. Check channel_axis too."
+        )
+    return [float(value) for value in np.broadcast_to(sigma, channels)]
+
+
+def check_noise(noise: object) -> NoiseModel | None:
+    if noise is not None and not isinstance(noise, NoiseModel):
+        raise TypeError(
+            f"noise must be a NoiseModel from estimate_noise or NoiseModel.load, not "
+            f"{type(noise).__name__}. For a known standard deviation, pass sigma."
+        )
+    return noise
 
 
 def check_strength(strength: object) -> float:
@@ -102,12 +116,11 @@ def check_choice(name: str, value: object, choices: tuple[str, ...], other: str 
     return value
 
 
-def check_neighbors(neighbors: object) -> int | None:
-    """None stands for "auto"."""
+def check_neighbors(neighbors: object) -> int | str:
     expected = '"auto" or a whole number, 0 or more'
     if isinstance(neighbors, str):
         if neighbors == "auto":
-            return None
+            return neighbors
     elif (count := _whole("neighbors", neighbors, expected)) >= 0:
         return count
     raise ValueError(f"neighbors must be {expected}, not {neighbors!r}.")

@@ -1,10 +1,11 @@
-"""The parameters of the published method."""
+"""The published method: its parameters, and the passes that they stand for."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Integral, Real
 from typing import Self
 
-from ._core.passes import LARGEST_GROUP, LARGEST_PATCH, LARGEST_RADIUS, ROW_COUNTS
+from ._core.passes import LARGEST_GROUP, LARGEST_PATCH, LARGEST_RADIUS, ROW_COUNTS, Step
+from ._method.recipes import Recipe, Stage
 
 _MOST_ITERATIONS = 20
 _LARGEST_THRESHOLD = 100
@@ -106,3 +107,38 @@ wiener_step : int
         if not (value <= most and float(value) >= 0):
             raise ValueError(f"{name} must be from 0 to {most}, not {value}.")
         object.__setattr__(self, name, float(value))
+
+
+def published_recipe(preset: str | Preset, on_photograph: bool) -> Recipe:
+    """The paper's two stages, on one scale."""
+    if isinstance(preset, str):
+        preset = Preset.camera() if on_photograph else Preset()
+    # A camera's noise is assumed high, so its estimates are smooth, and poor guides.
+    hard_guide, patch_guide, row_guide = (0.6, 0.0, 0.55) if on_photograph else (0.8, 0.6, 1.0)
+    hard = Step(
+        wiener=False,
+        patch_size=preset.patch_size,
+        patches_per_group=preset.patches_per_group,
+        rows_per_group=preset.pixels_per_group,
+        radius=preset.window_size // 2,
+        spacing=min(preset.step, preset.patch_size),
+        patch_mix=hard_guide,
+        row_mix=hard_guide,
+        input_mix=preset.mix,
+    )
+    wiener = Step(
+        wiener=True,
+        patch_size=preset.wiener_patch_size,
+        patches_per_group=preset.wiener_patches_per_group,
+        rows_per_group=preset.wiener_pixels_per_group,
+        radius=preset.wiener_window_size // 2,
+        spacing=min(preset.wiener_step, preset.wiener_patch_size),
+        patch_mix=patch_guide,
+        row_mix=row_guide,
+    )
+    first = [
+        Stage(replace(hard, phase=k), preset.threshold, drops_finest_band=True)
+        for k in range(preset.iterations)
+    ]
+    second = [Stage(replace(wiener, phase=5 * k), 0.5) for k in range(preset.wiener_iterations)]
+    return Recipe((*first, *second), slab=1, keeps_means=False, restores_spots=False)

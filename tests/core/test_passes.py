@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 from nlh_cy import _core
 from nlh_cy._core import passes
 from nlh_cy._core.passes import Step, filter_pass, survey_groups
-from nlh_cy._threads import Runner
+from nlh_cy._core.threads import Runner
 
-HARD = Step(False, patch_size=8, patches_per_group=16, rows_per_group=4, radius=7, spacing=6)
+HARD = Step(wiener=False, patch_size=8, patches_per_group=16, rows_per_group=4, radius=7, spacing=6)
 WIENER = replace(HARD, wiener=True, patch_mix=0.6, row_mix=1.0)
 STEPS = {
     "hard": HARD,

@@ -11,8 +11,9 @@ import numpy as np
 import pytest
 from scenes import SIGMA, photograph, rms, with_noise
 
-from nlh_cy import _core, _threads, denoise_nlh
-from nlh_cy._threads import Runner, resolve_workers
+from nlh_cy import _core, denoise_nlh
+from nlh_cy._core import threads as _threads
+from nlh_cy._core.threads import Runner, resolve_workers
 
 NOISY = with_noise(photograph(256))
 SET_UP = """

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from nlh_cy import denoise_files, denoise_nlh
-from nlh_cy.io import _denoiser
+from nlh_cy.io._job import denoiser as _denoiser
 
 
 @pytest.fixture

@@ -14,7 +14,8 @@ from scenes import (
     with_photons,
 )
 
-from nlh_cy import _blocks, denoise_nlh, denoise_region, estimate_noise
+from nlh_cy import denoise_nlh, denoise_region, estimate_noise
+from nlh_cy._engine import blocks as _blocks
 
 STILL = np.stack([photograph(96)] * 6)
 

@@ -13,7 +13,7 @@ from scenes import colour_photograph, ramp, with_grain, with_photons
 
 from nlh_cy import NoiseModel, denoise_nlh, estimate_noise
 
-VERSION_1 = Path(__file__).with_name("stored") / "noise-model-1.json"
+VERSION_1 = Path(__file__).parents[1] / "stored" / "noise-model-1.json"
 MODELS = {
     "line": estimate_noise(3 * with_photons(ramp(20, 200))),
     "colour": estimate_noise(with_grain(colour_photograph(192)), channel_axis=-1),

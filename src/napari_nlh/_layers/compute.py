@@ -12,11 +12,10 @@ import psutil
 from numpy.typing import NDArray
 
 from nlh_cy import NoiseModel, denoise_nlh, denoise_region, estimate_noise
-
-from ._lazy import Region, lazy_array
-from ._runner import impatiently
-from ._settings import Settings
-from ._source import Source
+from .lazy import Region, lazy_array
+from .runner import impatiently
+from .settings import Settings
+from .source import Source
 
 Progress = Callable[[float], None]
 

@@ -8,14 +8,13 @@ from typing import TYPE_CHECKING, Any
 from napari.layers import Image
 
 from nlh_cy import Preset, __version__
-
-from ._script import python_code
-from ._slicing import slice_in_background
+from .script import python_code
+from .slicing import slice_in_background
 
 if TYPE_CHECKING:
     from napari import Viewer
 
-    from ._compute import Outcome
+    from .compute import Outcome
 
 RESULT_KEY = "nlh"
 PREVIEW_KEY = "nlh_preview"

@@ -3,10 +3,9 @@
 import numpy as np
 
 from nlh_cy import Preset
-
-from ._compute import output_dtype
-from ._settings import Settings
-from ._source import Source
+from .compute import output_dtype
+from .settings import Settings
+from .source import Source
 
 
 def python_code(sources: list[Source], settings: Settings) -> str:

@@ -3,19 +3,21 @@
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from nlh_cy import NoiseModel, Preset
+from nlh_cy import NoiseModel, Preset, denoise_nlh
+
+DEFAULTS: dict[str, Any] = dict(denoise_nlh.__kwdefaults__ or {})
 
 
 @dataclass(frozen=True)
 class Settings:
     """The arguments of `denoise_nlh` that do not depend on the image, and the output type."""
 
-    strength: float = 1.0
-    preset: str | Preset = "balanced"
+    strength: float = DEFAULTS["strength"]
+    preset: str | Preset = DEFAULTS["preset"]
     sigma: float | tuple[float, ...] | None = None
     noise: NoiseModel | None = None
-    channels: str = "auto"
-    neighbors: int | str = "auto"
+    channels: str = DEFAULTS["channels"]
+    neighbors: int | str = DEFAULTS["neighbors"]
     workers: int | None = None
     output: Literal["auto", "same", "float"] = "auto"
 

@@ -9,14 +9,14 @@ import numpy as np
 from numpy.typing import NDArray
 from skimage.draw import polygon2mask
 
-from ._viewport import middle, to_pixels, to_viewer
+from .viewport import middle, to_pixels, to_viewer
 
 if TYPE_CHECKING:
     from napari import Viewer
     from napari.layers import Image, Shapes
 
-    from ._lazy import Region
-    from ._source import Source
+    from .lazy import Region
+    from .source import Source
 
 _SMALLEST_SIDE = 24
 _LARGEST_SIDE = 2048  # of a larger shape the middle is plenty

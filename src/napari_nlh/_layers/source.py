@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import dask.array as da
 import numpy as np
 
-from ._lazy import lazy_array, tile_shape
+from .lazy import lazy_array, tile_shape
 
 if TYPE_CHECKING:
     from napari.layers import Image

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from napari import Viewer
     from napari.layers import Image, Layer
 
-    from ._lazy import Region
+    from .lazy import Region
 
 
 def to_pixels(viewer: Viewer, layer: Layer, position: ArrayLike) -> NDArray[Any]:

@@ -11,23 +11,22 @@ from typing import TYPE_CHECKING, Any
 from numpy.typing import NDArray
 from qtpy.QtCore import QObject, QTimer
 
-from ._compute import denoise_part, measure
-from ._layers import GEOMETRY, LOOK
-from ._overlay import Overlay
-from ._panel import Subscriptions
-from ._runner import Runner, Task
-from ._viewport import middle, visible_region
+from napari_nlh._layers.compute import denoise_part, measure
+from napari_nlh._layers.results import GEOMETRY, LOOK
+from napari_nlh._layers.runner import Runner, Task
+from napari_nlh._layers.viewport import middle, visible_region
+from napari_nlh._widgets.panel import Subscriptions
+from .overlay import Overlay
 
 if TYPE_CHECKING:
     from napari import Viewer
     from napari.layers import Image
 
+    from napari_nlh._layers.lazy import Region
+    from napari_nlh._layers.settings import Settings
+    from napari_nlh._layers.source import Source
+    from napari_nlh._widgets.controls import Note
     from nlh_cy import NoiseModel
-
-    from ._controls import Note
-    from ._lazy import Region
-    from ._settings import Settings
-    from ._source import Source
 
 Inputs = Callable[[], tuple[list[tuple["Image", "Source"]], "Settings"]]
 

@@ -6,13 +6,20 @@ from typing import TYPE_CHECKING, Any
 
 from numpy.typing import NDArray
 
-from ._layers import LOOK, PREVIEW_KEY, family, insert_above, layer_like, shows_through
+from napari_nlh._layers.results import (
+    LOOK,
+    PREVIEW_KEY,
+    family,
+    insert_above,
+    layer_like,
+    shows_through,
+)
 
 if TYPE_CHECKING:
     from napari import Viewer
     from napari.layers import Image
 
-    from ._lazy import Region
+    from napari_nlh._layers.lazy import Region
 
 
 class Overlay:

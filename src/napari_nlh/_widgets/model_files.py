@@ -6,8 +6,7 @@ from magicgui.widgets import Widget
 from qtpy.QtWidgets import QFileDialog
 
 from nlh_cy import NoiseModel
-
-from ._controls import Note
+from .controls import Note
 
 _FILTER = "Noise models (*.json)"
 

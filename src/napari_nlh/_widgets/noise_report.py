@@ -13,7 +13,7 @@ from matplotlib.rcsetup import cycler
 from napari.utils.theme import get_theme
 from qtpy.QtCore import Qt
 
-from ._controls import Note, column, tip
+from .controls import Note, column, tip
 
 if TYPE_CHECKING:
     from nlh_cy import NoiseModel

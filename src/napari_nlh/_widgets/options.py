@@ -7,12 +7,11 @@ from collections.abc import Callable
 from magicgui.widgets import ComboBox, FloatSlider, LineEdit
 from qtpy.QtWidgets import QAbstractSpinBox
 
+from napari_nlh._layers.settings import Settings
 from nlh_cy import NoiseModel
-
-from ._controls import Note, button, column, combo_box, field, tip
-from ._model_files import ask_and_load
-from ._paper_options import PaperOptions
-from ._settings import Settings
+from .controls import Note, button, column, combo_box, field, tip
+from .model_files import ask_and_load
+from .paper_options import PaperOptions
 
 _NARROW_READOUT = "min-width: 36px; max-width: 36px; padding: 0; background: transparent;"
 
@@ -36,7 +35,7 @@ class Options:
         self._model_origin = ""
         self.strength = FloatSlider(
             label="Strength",
-            value=1.0,
+            value=Settings.strength,
             min=0.0,
             max=3.0,
             step=0.05,
@@ -53,7 +52,7 @@ class Options:
             "detail and takes several times as long.",
             [("Fast", "fast"), ("Balanced", "balanced"), ("Best (slow)", "best")],
         )
-        self.quality.value = "balanced"
+        self.quality.value = Settings.preset
         self.noise_source = combo_box(
             "Noise",
             "How strong the noise is. It is normally measured in each image. A noise model from "

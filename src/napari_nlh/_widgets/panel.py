@@ -10,9 +10,9 @@ from magicgui.widgets import Container, ProgressBar, PushButton, Widget
 from qtpy.QtCore import QEvent, QObject, QSize, Qt, QTimer
 from qtpy.QtWidgets import QDockWidget, QFrame, QMainWindow, QScrollArea, QWidget
 
-from ._canvas import guard_layer_removal
-from ._controls import Note, button, column, row, tip
-from ._runner import Runner, Task
+from napari_nlh._layers.canvas import guard_layer_removal
+from napari_nlh._layers.runner import Runner, Task
+from .controls import Note, button, column, row, tip
 
 if TYPE_CHECKING:
     from napari import Viewer

@@ -6,8 +6,7 @@ from typing import Any
 from magicgui.widgets import FloatSpinBox, SpinBox
 
 from nlh_cy import Preset
-
-from ._controls import button, column, combo_box, field, row, tip
+from .controls import button, column, combo_box, field, row, tip
 
 _LABEL_WIDTH = 150
 _GROUP_SIZES = [(str(2**power), 2**power) for power in range(8)]

@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING, Any
 
 from napari.layers import Image
 
-from ._controls import Choices, Note, check_box, column, combo_box, field
-from ._layers import is_preview, is_result
-from ._source import AxesChoice, Source
+from napari_nlh._layers.results import is_preview, is_result
+from napari_nlh._layers.source import AxesChoice, Source
+from .controls import Choices, Note, check_box, column, combo_box, field
 
 if TYPE_CHECKING:
     from napari import Viewer
 
-    from ._panel import Subscriptions
+    from .panel import Subscriptions
 
 _SELECTED = "selected"
 

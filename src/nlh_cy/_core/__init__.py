@@ -1,4 +1,7 @@
-"""The compiled kernels, in the widest build that this processor can run."""
+"""The compiled kernels, in the widest build that this processor can run, and their threads.
+
+Imports nothing else of NLH.
+"""
 
 import os
 from importlib import import_module

@@ -3,15 +3,13 @@
 import math
 from dataclasses import dataclass
 from functools import cache
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from . import kernels
-
-if TYPE_CHECKING:
-    from .._threads import Runner
+from .threads import Runner
 
 Floats = NDArray[np.float32]
 Origin = tuple[int, int]
@@ -28,7 +26,7 @@ _BATCH_COST = 1e9
 _BATCH_BYTES = 6e6
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Step:
     """The geometry and the kind of one pass.
 
@@ -95,7 +93,7 @@ def filter_pass(
     haar_limits: NDArray[np.floating[Any]],
     cosine_limits: NDArray[np.floating[Any]],
     origin: Origin,
-    runner: "Runner",
+    runner: Runner,
 ) -> Floats:
     """Return the next estimate of finite planes, by channel, line and column.
 
@@ -132,7 +130,7 @@ def filter_pass(
     return totals[:-1, :height, :width]
 
 
-def survey_groups(plane: Floats, step: Step, runner: "Runner") -> Floats:
+def survey_groups(plane: Floats, step: Step, runner: Runner) -> Floats:
     """Return each group's σ by the paper's equation 3, by line and column of its reference."""
     if step.rows_per_group < 2 or min(plane.shape) < step.smallest_side:
         raise ValueError("The plane and the groups are too small for a survey.")

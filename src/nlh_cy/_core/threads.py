@@ -10,7 +10,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Self, TypeVar
 
-from ._core.job import HAS_OPENMP, Job
+from .job import HAS_OPENMP, Job
 
 Item = TypeVar("Item")
 Progress = Callable[[float], object]

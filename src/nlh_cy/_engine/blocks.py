@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ._cells import CELL
-from ._plan import Group, Plan
-from ._plane import Plane
-from ._stack import denoise_slices, slices_needed
-from ._threads import Runner
-from ._units import Units
-from ._volume import Batch, Region, Volume, places
+from nlh_cy._core.threads import Runner
+from nlh_cy._method.plan import Group, Plan
+from nlh_cy._method.plane import Plane
+from nlh_cy._method.stack import denoise_slices, slices_needed
+from nlh_cy._planes.cells import CELL
+from .units import Units
+from .volume import Batch, Region, Volume, places
 
 # Larger blocks waste less on their margins, and take some 40 bytes a value.
 _BLOCK_PIXELS = 4_500_000
@@ -90,7 +90,8 @@ def _denoise_block(
         load, wanted, source.depth, origin, group, plan, runner
     ):
         planes = target.planes((*batch, index) if is_stack else (), *block[-2:])
-        plane.restore(denoised, inner, [planes[channel] for channel in group.channels], units)
+        for channel, band, intensities in plane.restore(denoised, inner):
+            units.write(planes[channel][band], intensities)
 
 
 def _with_margin(part: slice, size: int, plan: Plan) -> slice:

@@ -9,11 +9,11 @@ import dask.array as da
 import numpy as np
 from numpy.typing import NDArray
 
-from ._blocks import denoise_blocks, reach, surroundings
-from ._plan import Plan
-from ._threads import Runner
-from ._units import Units
-from ._volume import Region, Volume
+from nlh_cy._core.threads import Runner
+from nlh_cy._method.plan import Plan
+from .blocks import denoise_blocks, reach, surroundings
+from .units import Units
+from .volume import Region, Volume
 
 # Chunks are merged until they are this many times their overlap; it bounds the wasted work.
 _CHUNK_PER_OVERLAP = 2

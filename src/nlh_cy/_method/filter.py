@@ -2,15 +2,21 @@
 
 import numpy as np
 
-from . import _tuning as tuning
-from ._core.passes import Floats, Origin, filter_pass
-from ._pyramid import double, halve
-from ._recipes import Recipe, Stage
-from ._threads import Runner
-from .noise._curve import Doubles
-from .noise._spectrum import FREQUENCIES, is_correlated
+from nlh_cy._core.passes import Floats, Origin, filter_pass
+from nlh_cy._core.threads import Runner
+from nlh_cy._planes.pyramid import double, halve
+from nlh_cy.noise._curve import Doubles
+from nlh_cy.noise._spectrum import FREQUENCIES, is_correlated
+from .recipes import Recipe, Stage
 
 _LEAST_MARGIN = 48  # The local means reach this far.
+_PYRAMID_FROM = 3.5  # Coarse over fine amplitude. On whiter noise the pyramid costs detail.
+# On the noise of each level, finest first. Their number trades coarse blotches for overlap.
+_LEVEL_FACTORS = (1.0, 1.0, 1.2, 1.2)
+_LEFT_BY_FREQUENCY = ([0.1, 0.2], [0.6, 1.0])  # Share of the noise that the coarser levels leave.
+# No frequency counts as cleaner than this share of the noisiest. Flat areas understate the fine
+# noise of sharpened or compressed detail; more smooths real detail.
+_LEAST_AMPLITUDE = 0.7
 
 
 def filter_planes(
@@ -31,7 +37,7 @@ def margin(spectra: Doubles, recipe: Recipe) -> int:
 
 
 def _needs_pyramid(spectra: Doubles, recipe: Recipe) -> bool:
-    return bool(recipe.finest) and is_correlated(spectra, tuning.PYRAMID_FROM)
+    return bool(recipe.finest) and is_correlated(spectra, _PYRAMID_FROM)
 
 
 def _filter_pyramid(
@@ -40,13 +46,13 @@ def _filter_pyramid(
     """Coarse to fine. A patch is too small to see the coarse noise, so that goes first."""
     # Halving an image doubles each frequency and halves its amplitude.
     frequencies = FREQUENCIES * 2**level
-    here = spectra / 2**level * tuning.LEVEL_FACTORS[level]
-    if level + 1 < len(tuning.LEVEL_FACTORS):
+    here = spectra / 2**level * _LEVEL_FACTORS[level]
+    if level + 1 < len(_LEVEL_FACTORS):
         with runner.part(0.25):
             coarse, start = halve(planes), (origin[0] // 2, origin[1] // 2)
             cleaned = _filter_pyramid(coarse, spectra, recipe, start, runner, level + 1)
             planes = planes + double(cleaned - coarse, planes.shape)
-        here = here * np.interp(frequencies, *tuning.LEFT_BY_FREQUENCY)
+        here = here * np.interp(frequencies, *_LEFT_BY_FREQUENCY)
     stages = recipe.coarse if level else recipe.finest
     return _run_stages(planes, here, frequencies, stages, origin, runner, peak_share=1.0)
 
@@ -88,4 +94,4 @@ def _limits(stage: Stage, amplitudes: Doubles, peak_share: float) -> tuple[Doubl
     if stage.drops_finest_band:
         haar[:, 1::2, 1:] = np.inf
     haar[:, 0, 0] = 0  # The mean of a group always stays.
-    return haar, stage.cosine_limit * np.maximum(amplitudes, tuning.LEAST_AMPLITUDE * peaks)
+    return haar, stage.cosine_limit * np.maximum(amplitudes, _LEAST_AMPLITUDE * peaks)

@@ -6,13 +6,13 @@ from typing import Self
 
 import numpy as np
 
-from ._core.passes import Floats
-from ._filter import margin
-from ._recipes import Recipe
-from .noise._color import opponent_basis
-from .noise._curve import Doubles
-from .noise._model import NoiseModel
-from .noise._stabilise import Stabiliser
+from nlh_cy._core.passes import Floats
+from nlh_cy.noise._color import opponent_basis
+from nlh_cy.noise._curve import Doubles
+from nlh_cy.noise._model import NoiseModel
+from nlh_cy.noise._stabilise import Stabiliser
+from .filter import margin
+from .recipes import Recipe
 
 _STRONGEST = 1e4  # Nothing is left to remove long before this, and squares stay within float32.
 

@@ -1,10 +1,9 @@
 """What each preset runs: its passes, with their geometry and their limits."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
-from ._core.passes import Step
-from ._preset import Preset
+from nlh_cy._core.passes import Step
 
 LONGEST_SLAB = 8  # Longer ones gain little, and their blocks would have to be small.
 
@@ -34,154 +33,106 @@ class Recipe:
     restores_spots: bool = True
 
 
-def published_recipe(preset: Preset, on_photograph: bool) -> Recipe:
-    """The paper's two stages, on one scale."""
-    # A camera's noise is assumed high, so its estimates are smooth, and poor guides.
-    hard_guide, patch_guide, row_guide = (0.6, 0.0, 0.55) if on_photograph else (0.8, 0.6, 1.0)
-    hard = Step(
-        wiener=False,
-        patch_size=preset.patch_size,
-        patches_per_group=preset.patches_per_group,
-        rows_per_group=preset.pixels_per_group,
-        radius=preset.window_size // 2,
-        spacing=min(preset.step, preset.patch_size),
-        patch_mix=hard_guide,
-        row_mix=hard_guide,
-        input_mix=preset.mix,
-    )
-    wiener = Step(
-        wiener=True,
-        patch_size=preset.wiener_patch_size,
-        patches_per_group=preset.wiener_patches_per_group,
-        rows_per_group=preset.wiener_pixels_per_group,
-        radius=preset.wiener_window_size // 2,
-        spacing=min(preset.wiener_step, preset.wiener_patch_size),
-        patch_mix=patch_guide,
-        row_mix=row_guide,
-    )
-    first = [
-        Stage(replace(hard, phase=k), preset.threshold, drops_finest_band=True)
-        for k in range(preset.iterations)
-    ]
-    second = [Stage(replace(wiener, phase=5 * k), 0.5) for k in range(preset.wiener_iterations)]
-    return Recipe((*first, *second), slab=1, keeps_means=False, restores_spots=False)
+# The tables' columns, and the fields of `Step` and of `Stage` that they fill.
+_SIZES = {
+    "patch": "patch_size",
+    "group": "patches_per_group",
+    "rows": "rows_per_group",
+    "radius": "radius",
+    "grid": "spacing",
+    "lead": "row_step",
+    "skip": "column_step",
+}
+_SHARES = {"weight": "cosine_weight", "find": "patch_mix", "pair": "row_mix", "feed": "input_mix"}
+_LIMITS = {"haar": "haar_limit", "mean": "first_column", "cosine": "cosine_limit", "keep": "keep"}
 
 
-def _hard(
-    sizes: tuple[int, int, int, int, int],
-    limits: tuple[float, ...],
-    keep: float = 0.0,
-    first_column: float = 1.0,
-    wiener: bool = False,
-    **options: Any,
-) -> Stage:
-    """`sizes` are the first five numbers of a `Step`; `limits` the Haar and any cosine limit."""
-    haar, cosine = (*limits, 0.0)[:2]
-    return Stage(Step(wiener, *sizes, **options), haar, cosine, first_column, keep)
+def _passes(table: str) -> tuple[Stage, ...]:
+    """One stage a line. Each gets a grid of its own, so that no two share their seams."""
+    header, *lines = map(str.split, table.strip().splitlines())
+    stages = []
+    for number, line in enumerate(lines):
+        cells = dict(zip(header, line, strict=True))
+        step: dict[str, Any] = {field: int(cells[column]) for column, field in _SIZES.items()}
+        step |= {field: float(cells[column]) for column, field in _SHARES.items()}
+        limits: dict[str, Any] = {field: float(cells[column]) for column, field in _LIMITS.items()}
+        is_wiener = cells["shrink"] == "wiener"
+        stages.append(Stage(Step(wiener=is_wiener, phase=3 * number, **step), **limits))
+    return tuple(stages)
 
 
-def _again(sizes: tuple[int, int, int, int, int], limit: float, **options: Any) -> Stage:
-    """A hard pass on a mix of the last estimate and the noisy image, as in equation 9."""
-    usual: dict[str, Any] = {
-        "input_mix": 0.6,
-        "patch_mix": 0.7,
-        "row_mix": 1.0,
-        "first_column": 0.85,
-    }
-    return _hard(sizes, (limit, limit), cosine_weight=0.15, **usual | options)
-
-
-def _wiener(
-    sizes: tuple[int, int, int, int, int], limits: tuple[float, ...], **options: Any
-) -> Stage:
-    usual: dict[str, Any] = {"wiener": True, "row_mix": 1.0, "column_step": 2}
-    return _hard(sizes, limits, **usual | options)
-
-
-def _staggered(*stages: Stage) -> tuple[Stage, ...]:
-    """Shift each pass's grid, so that no two share their seams."""
-    return tuple(replace(s, step=replace(s.step, phase=3 * k)) for k, s in enumerate(stages))
-
-
-# Sizes are the patch's side, patches and rows in a group, the search radius and the spacing.
-# Larger groups and radii and smaller spacings and steps buy quality with time. Higher limits
+# Larger groups and radii, and a smaller grid, lead and skip, buy quality with time. Higher limits
 # remove more noise and more detail. A hard pass after the Wiener pass brings back faint spots.
-
-_FAST_WHITE = _staggered(
-    _hard((8, 8, 8, 7, 7), (3.0, 2.85), row_step=5, cosine_weight=1.0),
-    _wiener((8, 16, 4, 11, 7), (0.6, 0.62), row_step=3, patch_mix=0.45, cosine_weight=1.25),
-)
-_BALANCED_WHITE = _staggered(
-    _hard((8, 8, 4, 3, 7), (2.1, 2.55), row_step=5, cosine_weight=0.25),
-    _again((8, 8, 4, 7, 7), 1.8, row_step=2, patch_mix=0.4),
-    _wiener((12, 32, 8, 23, 12), (0.5, 0.53), row_step=5, patch_mix=0.45, cosine_weight=0.7),
-    _again((8, 16, 8, 15, 7), 1.45, row_step=3, keep=0.45),
-)
+_FAST_WHITE = _passes("""
+    shrink patch group rows radius grid lead skip haar mean cosine weight find pair feed keep
+    hard       8     8    8      7    7    5    1    3    1   2.85      1    0    0    0    0
+    wiener     8    16    4     11    7    3    2  0.6    1   0.62   1.25 0.45    1    0    0
+""")
+_BALANCED_WHITE = _passes("""
+    shrink patch group rows radius grid lead skip haar mean cosine weight find pair feed keep
+    hard       8     8    4      3    7    5    1  2.1    1   2.55   0.25    0    0    0    0
+    hard       8     8    4      7    7    2    1  1.8 0.85    1.8   0.15  0.4    1  0.6    0
+    wiener    12    32    8     23   12    5    2  0.5    1   0.53    0.7 0.45    1    0    0
+    hard       8    16    8     15    7    3    1 1.45 0.85   1.45   0.15  0.7    1  0.6 0.45
+""")
 # A slab's groups serve all its slices, so a wider search is cheap, and its guide is less noisy.
-_BALANCED_SLAB = _staggered(
-    _hard((8, 8, 4, 3, 7), (1.9, 1.9), row_step=5, cosine_weight=0.25),
-    _again((8, 8, 4, 11, 7), 1.8, row_step=2, patch_mix=0.55),
-    _wiener(
-        (8, 16, 4, 19, 8), (0.5, 0.6), row_step=3, patch_mix=0.15, cosine_weight=0.7, keep=0.15
-    ),
-    _wiener((8, 32, 4, 35, 8), (0.5, 0.6), row_step=3, cosine_weight=0.7, keep=0.25),
-    _again((8, 8, 8, 7, 7), 0.5, row_step=3, row_mix=0.85, input_mix=1.0, keep=0.5),
-)
-_FULL: dict[str, Any] = {"row_step": 3, "column_step": 1}
-_BEST_WHITE = _staggered(
-    _hard((12, 8, 4, 3, 8), (1.7, 2.45), row_step=2, cosine_weight=0.3, first_column=0.9),
-    _again((12, 16, 4, 7, 9), 1.85, row_step=2, first_column=0.65),
-    _wiener(
-        (12, 16, 4, 43, 8), (0.53, 0.62), patch_mix=0.45, row_mix=0.85, cosine_weight=0.5, **_FULL
-    ),
-    _again((8, 16, 4, 23, 5), 1.42, keep=0.4),
-    _wiener((8, 32, 4, 47, 5), (0.58, 0.58), patch_mix=0.6, cosine_weight=1.3, keep=0.3, **_FULL),
-    _again((8, 8, 4, 19, 6), 0.95, input_mix=1.0, keep=0.55),
-)
+_BALANCED_SLAB = _passes("""
+    shrink patch group rows radius grid lead skip haar mean cosine weight find pair feed keep
+    hard       8     8    4      3    7    5    1  1.9    1    1.9   0.25    0    0    0    0
+    hard       8     8    4     11    7    2    1  1.8 0.85    1.8   0.15 0.55    1  0.6    0
+    wiener     8    16    4     19    8    3    2  0.5    1    0.6    0.7 0.15    1    0 0.15
+    wiener     8    32    4     35    8    3    2  0.5    1    0.6    0.7    0    1    0 0.25
+    hard       8     8    8      7    7    3    1  0.5 0.85    0.5   0.15  0.7 0.85    1  0.5
+""")
+_BEST_WHITE = _passes("""
+    shrink patch group rows radius grid lead skip haar mean cosine weight find pair feed keep
+    hard      12     8    4      3    8    2    1  1.7  0.9   2.45    0.3    0    0    0    0
+    hard      12    16    4      7    9    2    1 1.85 0.65   1.85   0.15  0.7    1  0.6    0
+    wiener    12    16    4     43    8    3    1 0.53    1   0.62    0.5 0.45 0.85    0    0
+    hard       8    16    4     23    5    1    1 1.42 0.85   1.42   0.15  0.7    1  0.6  0.4
+    wiener     8    32    4     47    5    3    1 0.58    1   0.58    1.3  0.6    1    0  0.3
+    hard       8     8    4     19    6    1    1 0.95 0.85   0.95   0.15  0.7    1    1 0.55
+""")
 
 # Under correlated noise the limits count from the noisiest frequency. Grain looks like detail, so
-# the finest level's pilot must be very smooth, and patches are compared on a noisy mix.
-_SMOOTH_PILOT = _hard((8, 8, 8, 7, 7), (10, 7), row_step=3, cosine_weight=0.7, first_column=1.3)
-_GRAIN: dict[str, Any] = {
-    "row_step": 3,
-    "column_step": 4,
-    "patch_mix": 0.35,
-    "row_mix": 0.65,
-    "cosine_weight": 3.0,
-}
-# Between the bands of two levels some grain survives as ripples. A light pass on the estimate
-# alone takes them out.
-_UNRIPPLE = _hard(
-    (8, 8, 2, 3, 7), (0.5, 0.5), row_step=8, cosine_weight=1, input_mix=1, patch_mix=1, row_mix=1
-)
-_FAST_FINEST = _staggered(
-    _hard((8, 4, 4, 3, 7), (10, 7), row_step=5, cosine_weight=0.7),
-    _wiener((8, 16, 2, 11, 7), (0.42, 0.95), **_GRAIN),
-    _UNRIPPLE,
-)
-_BALANCED_FINEST = _staggered(
-    _SMOOTH_PILOT, _wiener((8, 32, 2, 27, 7), (0.42, 0.95), **_GRAIN), _UNRIPPLE
-)
-_BEST_FINEST = _staggered(
-    _SMOOTH_PILOT,
-    _wiener((8, 32, 2, 35, 5), (0.42, 0.95), **_GRAIN),
-    _UNRIPPLE,
-    _wiener((16, 64, 8, 39, 14), (0.6,), column_step=4, patch_mix=0.4, row_mix=0.8, keep=0.7),
-)
+# the finest level's pilot must be very smooth, and patches are compared on a noisy mix. Between the
+# bands of two levels some grain survives as ripples: the third pass takes them out of the estimate.
+_FAST_FINEST = _passes("""
+    shrink patch group rows radius grid lead skip haar mean cosine weight find pair feed keep
+    hard       8     4    4      3    7    5    1   10    1      7    0.7    0    0    0    0
+    wiener     8    16    2     11    7    3    4 0.42    1   0.95      3 0.35 0.65    0    0
+    hard       8     8    2      3    7    8    1  0.5    1    0.5      1    1    1    1    0
+""")
+_BALANCED_FINEST = _passes("""
+    shrink patch group rows radius grid lead skip haar mean cosine weight find pair feed keep
+    hard       8     8    8      7    7    3    1   10  1.3      7    0.7    0    0    0    0
+    wiener     8    32    2     27    7    3    4 0.42    1   0.95      3 0.35 0.65    0    0
+    hard       8     8    2      3    7    8    1  0.5    1    0.5      1    1    1    1    0
+""")
+_BEST_FINEST = _passes("""
+    shrink patch group rows radius grid lead skip haar mean cosine weight find pair feed keep
+    hard       8     8    8      7    7    3    1   10  1.3      7    0.7    0    0    0    0
+    wiener     8    32    2     35    5    3    4 0.42    1   0.95      3 0.35 0.65    0    0
+    hard       8     8    2      3    7    8    1  0.5    1    0.5      1    1    1    1    0
+    wiener    16    64    8     39   14    1    4  0.6    1      0      0  0.4  0.8    0  0.7
+""")
 
 # Coarse levels are dense with detail, which the cosine filter would smooth.
-_FAST_COARSE = _staggered(
-    _hard((6, 8, 4, 7, 6), (2.5,), first_column=0.65),
-    _wiener((6, 8, 4, 7, 6), (0.17,), row_mix=0.65),
-)
-_BALANCED_COARSE = _staggered(
-    _hard((8, 16, 8, 19, 7), (2.5,), first_column=0.65),
-    _wiener((8, 16, 4, 23, 7), (0.17,), column_step=4, row_mix=0.65),
-)
-_BEST_COARSE = _staggered(
-    _hard((8, 16, 8, 23, 4), (2.5,), first_column=0.65),
-    _wiener((8, 32, 4, 23, 4), (0.17,), row_mix=0.65),
-)
+_FAST_COARSE = _passes("""
+    shrink patch group rows radius grid lead skip haar mean cosine weight find pair feed keep
+    hard       6     8    4      7    6    1    1  2.5 0.65      0      0    0    0    0    0
+    wiener     6     8    4      7    6    1    2 0.17    1      0      0    0 0.65    0    0
+""")
+_BALANCED_COARSE = _passes("""
+    shrink patch group rows radius grid lead skip haar mean cosine weight find pair feed keep
+    hard       8    16    8     19    7    1    1  2.5 0.65      0      0    0    0    0    0
+    wiener     8    16    4     23    7    1    4 0.17    1      0      0    0 0.65    0    0
+""")
+_BEST_COARSE = _passes("""
+    shrink patch group rows radius grid lead skip haar mean cosine weight find pair feed keep
+    hard       8    16    8     23    4    1    1  2.5 0.65      0      0    0    0    0    0
+    wiener     8    32    4     23    4    1    2 0.17    1      0      0    0 0.65    0    0
+""")
 
 RECIPES = {
     "fast": Recipe(_FAST_WHITE, _FAST_FINEST, _FAST_COARSE),

@@ -2,12 +2,14 @@
 
 import numpy as np
 
-from . import _tuning as tuning
-from ._cells import blur, cell_sums, to_pixels
-from ._core.passes import Floats
+from nlh_cy._core.passes import Floats
+from nlh_cy._planes.cells import blur, cell_sums, to_pixels
 
 _CELL = 2
 _FAR_ABOVE_NOISE = 300  # Such a peak has lost nothing, and a hot pixel must not be spread.
+_SPOT_REACH = 1  # Cells of 2 pixels over which a spot's residual is smoothed. Less restores noise.
+_SPOT_SKIRT = 3  # Such cells that a spot extends over. More restores its sum, and noise around it.
+_FAINTEST_SPOT = 0.06  # Squared curvature, in σ², that gets half its residual. Less restores noise.
 
 
 def lost_spots(change: Floats, denoised: Floats, sigma: float) -> Floats:
@@ -17,12 +19,12 @@ def lost_spots(change: Floats, denoised: Floats, sigma: float) -> Floats:
     spot's sum. Anywhere else the change is only noise, which should stay out.
     """
     whole_cells = denoised[: len(denoised) // _CELL * _CELL, : denoised.shape[1] // _CELL * _CELL]
-    lost = blur(cell_sums(change, _CELL), tuning.SPOT_REACH) / np.float32(-(_CELL**2))
+    lost = blur(cell_sums(change, _CELL), _SPOT_REACH) / np.float32(-(_CELL**2))
     cells = cell_sums(whole_cells, _CELL)
     rims = [(1, 1 + total - whole) for total, whole in zip(lost.shape, cells.shape, strict=True)]
     peaks = np.maximum(_least_curvature(np.pad(cells, rims, "edge")), 0) / _CELL**2
-    energy = blur(np.square(peaks, dtype=np.float32), tuning.SPOT_SKIRT)
-    lost *= energy / (energy + np.float32(tuning.FAINTEST_SPOT * sigma**2 + 1e-20))
+    energy = blur(np.square(peaks, dtype=np.float32), _SPOT_SKIRT)
+    lost *= energy / (energy + np.float32(_FAINTEST_SPOT * sigma**2 + 1e-20))
     lost /= 1 + energy / np.float32(_FAR_ABOVE_NOISE)
     return to_pixels(lost, change.shape, _CELL)
 

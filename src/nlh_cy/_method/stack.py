@@ -10,14 +10,21 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from . import _tuning as tuning
-from ._cells import blur, cell_sizes, cell_sums, to_pixels
-from ._core.passes import Floats, Origin, cosine_basis
-from ._filter import filter_planes
-from ._plan import Group, Plan
-from ._plane import Plane
-from ._threads import Runner
-from .noise._color import mix
+from nlh_cy._core.passes import Floats, Origin, cosine_basis
+from nlh_cy._core.threads import Runner
+from nlh_cy._planes.cells import blur, cell_sizes, cell_sums, to_pixels
+from nlh_cy.noise._color import mix
+from .filter import filter_planes
+from .plan import Group, Plan
+from .plane import Plane
+
+# A slab's weight against the single slice, by the share of the detail that changes through it.
+# Until the slices are unrelated some helps, because the two estimates err differently.
+_SLAB_WEIGHT_BY_CHANGE = ([0.0, 0.35, 0.65, 0.75], [1.1, 0.55, 0.3, 0.05])
+# The same by the correlation of the noise between slices, as in resampled or repeated frames.
+_SLAB_WEIGHT_BY_CORRELATION = ([0.2, 0.5], [1.0, 0.0])
+_LEAST_DETAIL = 0.002  # Squared gradient, in σ², below which slices count as alike.
+_SLAB_REACH = 6  # Cells over which those are measured. Less follows small movers, but flickers.
 
 
 @dataclass(frozen=True)
@@ -84,10 +91,10 @@ def _slabs_with(index: int, depth: int, length: int) -> list[range]:
 def _slab_weight(noisy: Floats, denoised: Floats) -> Floats:
     def local(first: Floats, second: Floats) -> Floats:
         products = np.einsum("zyx,zyx->yx", first, second) / len(first)
-        return blur(cell_sums(products), tuning.SLAB_REACH)
+        return blur(cell_sums(products), _SLAB_REACH)
 
-    sizes = blur(cell_sizes(noisy.shape[1:]), tuning.SLAB_REACH)
-    detail, changing = tuning.LEAST_DETAIL * sizes, np.zeros_like(sizes)
+    sizes = blur(cell_sizes(noisy.shape[1:]), _SLAB_REACH)
+    detail, changing = _LEAST_DETAIL * sizes, np.zeros_like(sizes)
     for gradient in (
         np.diff(denoised, axis=1, append=denoised[:, -1:]),
         np.diff(denoised, append=denoised[..., -1:]),
@@ -97,8 +104,8 @@ def _slab_weight(noisy: Floats, denoised: Floats) -> Floats:
         changing += local(gradient, gradient)
     removed = noisy - denoised
     correlation = local(removed[1:], removed[:-1]) / (local(removed, removed) + 1e-9)
-    weight = np.interp(changing / detail, *tuning.SLAB_WEIGHT_BY_CHANGE)
-    weight *= np.interp(correlation, *tuning.SLAB_WEIGHT_BY_CORRELATION)
+    weight = np.interp(changing / detail, *_SLAB_WEIGHT_BY_CHANGE)
+    weight *= np.interp(correlation, *_SLAB_WEIGHT_BY_CORRELATION)
     return to_pixels(weight.astype(np.float32), noisy.shape[1:])
 
 

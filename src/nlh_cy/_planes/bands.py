@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ._core.passes import Floats
+from nlh_cy._core.passes import Floats
 
 _BAND_VALUES = 16_000  # Stays in the cache.
 

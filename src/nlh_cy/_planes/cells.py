@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ._core.passes import Floats
+from nlh_cy._core.passes import Floats
 
 CELL = 8  # Pixels. Parts of an image start at its multiples, so they share the cells.
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ._core.passes import Floats
+from nlh_cy._core.passes import Floats
 
 _OFFSETS = (np.arange(12) - 5.5) / 2
 _KERNEL = np.sinc(_OFFSETS) * np.sinc(_OFFSETS / 3)

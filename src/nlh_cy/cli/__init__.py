@@ -1,4 +1,4 @@
-"""The `nlh` command."""
+"""The `nlh` command. Imports `io` and below."""
 
 from ._main import main
 

@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Any
 import click
 
 import nlh_cy
-
 from . import _shared as shared
 
 if TYPE_CHECKING:
@@ -27,8 +26,7 @@ _ZOOM, _GAP, _CAPTION = 2, 8, 44
 @click.option(
     "-o", "--output", metavar="PICTURE.png", help=f"The picture.  [default: {_DEFAULT_OUTPUT}]"
 )
-@shared.preset
-@shared.workers
+@shared.denoising_options("preset", "workers")
 @shared.overwrite
 def demo(output: str | None, preset: Any, workers: int | None, overwrite: bool) -> None:
     """Add noise to a bundled photograph, remove it blind, and write a before/after picture."""
@@ -36,8 +34,8 @@ def demo(output: str | None, preset: Any, workers: int | None, overwrite: bool) 
     import skimage.data
 
     from nlh_cy import _core
-    from nlh_cy._threads import resolve_workers
-    from nlh_cy.io._atomic import whole_or_nothing
+    from nlh_cy._core.threads import resolve_workers
+    from nlh_cy._disk.drafts import whole_or_nothing
 
     path = Path(output or _DEFAULT_OUTPUT)
     if path.suffix.lower() not in _FORMATS:

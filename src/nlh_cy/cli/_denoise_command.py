@@ -8,7 +8,6 @@ from typing import Any
 import click
 
 from nlh_cy.io import FileResult, denoise_files
-
 from . import _shared as shared
 from ._progress import progress_display
 
@@ -24,50 +23,12 @@ Exit status: 0 if all went well, 1 if a file failed, 2 if nothing was started.
 """
 
 
-def _sigma(text: str) -> float | list[float]:
-    try:
-        values = [float(part) for part in text.split(",")]
-    except ValueError:
-        raise click.BadParameter(f"{text!r} is not a number, or numbers like 4,5.5,7") from None
-    return values if len(values) > 1 else values[0]
-
-
-def _neighbors(text: str | int) -> int | str:
-    if text != "auto" and not str(text).isdecimal():
-        raise click.BadParameter(f"{text!r} is neither 'auto' nor a whole number from 0 up")
-    return text if text == "auto" else int(text)
-
-
 @click.command(epilog=_EXAMPLES, short_help="Denoise files into files of the same kind.")
 @shared.inputs
 @click.option(
     "-o", "--output", required=True, metavar="OUTPUT", help="A folder, or a file for one input."
 )
-@click.option(
-    "--strength",
-    type=float,
-    default=1.0,
-    show_default=True,
-    metavar="NUMBER",
-    help="Scales the assumed noise: less keeps more grain, 0 changes nothing.",
-)
-@shared.preset
-@click.option(
-    "--sigma",
-    type=_sigma,
-    metavar="S[,S...]",
-    help="Known white noise in the file's units, one value or one per channel.",
-)
-@click.option("--noise", metavar="MODEL.json", help="A model from 'nlh estimate --save'.")
-@shared.channels
-@click.option(
-    "--neighbors",
-    type=_neighbors,
-    default="auto",
-    show_default=True,
-    metavar="N|auto",
-    help="Slices on each side that may contribute; 0 keeps slices apart.",
-)
+@shared.denoising_options()
 @shared.axes
 @click.option(
     "--dtype",
@@ -77,7 +38,6 @@ def _neighbors(text: str | int) -> int | str:
 @shared.recursive
 @shared.overwrite
 @click.option("--report", metavar="FILE.csv", help="Write one row per file.")
-@shared.workers
 @click.option("--scheduler", metavar="ADDRESS", help="Denoise on this dask cluster.")
 @shared.max_gigapixels
 @click.option("-q", "--quiet", is_flag=True, help="Print only the files that failed.")

@@ -1,23 +1,21 @@
 """`nlh estimate`."""
 
-from __future__ import annotations
-
 import json
 import math
 import sys
 from collections.abc import Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
-from nlh_cy.io._errors import explain
-
+from nlh_cy._disk.drafts import whole_or_nothing
+from nlh_cy._options import Options
+from nlh_cy.io._batch.pairs import Input, check_outputs, find_inputs
+from nlh_cy.io._batch.survey import Estimate, estimate_file
+from nlh_cy.io._image.errors import explain
+from nlh_cy.io._job.settings import Settings
 from . import _shared as shared
-
-if TYPE_CHECKING:
-    from nlh_cy.io._estimate import Estimate
-    from nlh_cy.io._plan import Input
 
 _PLOTS = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".tif", ".tiff")
 _EXAMPLES = """\b
@@ -40,11 +38,10 @@ Examples:
 @click.option(
     "--plot", metavar="PLOT.png", help="Save its plot (PNG, PDF or SVG). A folder for several."
 )
-@shared.channels
+@shared.denoising_options("channels", "workers")
 @shared.axes
 @shared.recursive
 @shared.overwrite
-@shared.workers
 @shared.max_gigapixels
 def estimate(
     inputs: tuple[str, ...],
@@ -53,6 +50,8 @@ def estimate(
     plot: str | None,
     recursive: bool,
     overwrite: bool,
+    axes: str | None,
+    max_gigapixels: float,
     **options: Any,
 ) -> None:
     """Measure the noise of each image and channel, in the units of the file.
@@ -60,12 +59,8 @@ def estimate(
     Sigma is the noise's overall standard deviation. Where its variance grows in a line with the
     intensity, as photon noise does, variance = gain x intensity + offset.
     """
-    from nlh_cy.io._estimate import estimate_file
-    from nlh_cy.io._plan import find_inputs
-    from nlh_cy.io._settings import Settings
-
     with shared.refusing():
-        settings = Settings.checked(**options)
+        settings = Settings.checked(max_gigapixels, Options(**options), axes)
         files, _ = find_inputs(inputs, recursive)
     found: list[tuple[Input, Estimate]] = []
     failed = False
@@ -133,9 +128,6 @@ def _save(
     plot: str | None,
     overwrite: bool,
 ) -> None:
-    from nlh_cy.io._atomic import whole_or_nothing
-    from nlh_cy.io._plan import check_outputs
-
     models, plots = _targets(found, save, (".json",)), _targets(found, plot, _PLOTS)
     targets = [(_name(estimate), path) for estimate, path in models + plots]
     check_outputs([file.path for file in files], targets)

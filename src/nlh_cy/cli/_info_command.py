@@ -20,7 +20,7 @@ def info() -> None:
     """Show the version, the SIMD level, the threads and the extras."""
     from nlh_cy import _core
     from nlh_cy._core.job import HAS_OPENMP
-    from nlh_cy._threads import resolve_workers
+    from nlh_cy._core.threads import resolve_workers
 
     rows = {
         "version": nlh_cy.__version__,

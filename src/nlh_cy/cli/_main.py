@@ -8,11 +8,10 @@ from typing import NoReturn
 import click
 
 import nlh_cy
-
-from ._demo import demo
-from ._denoise import denoise
-from ._estimate import estimate
-from ._info import info
+from ._demo_command import demo
+from ._denoise_command import denoise
+from ._estimate_command import estimate
+from ._info_command import info
 
 _EXAMPLES = """\b
 Examples:

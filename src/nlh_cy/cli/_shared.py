@@ -1,40 +1,26 @@
 """Options and wording that several commands share."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import fields
+from typing import Any
 
 import click
 
-from nlh_cy.io._errors import explain
+from nlh_cy._options import Options
+from nlh_cy.io._image.errors import explain
 
 _CONTROL = re.compile("[\0-\x1f\x7f-\x9f]")
 
 inputs = click.argument("inputs", metavar="INPUT...", nargs=-1, required=True)
 recursive = click.option("-r", "--recursive", is_flag=True, help="Go into subfolders.")
 overwrite = click.option("--overwrite", is_flag=True, help="Replace outputs that exist.")
-preset = click.option(
-    "--preset",
-    type=click.Choice(["fast", "balanced", "best", "paper"]),
-    default="balanced",
-    show_default=True,
-    help="Speed against quality.",
-)
-channels = click.option(
-    "--channels",
-    type=click.Choice(["auto", "color", "independent"]),
-    default="auto",
-    show_default=True,
-    help="Whether channels are colours of one scene or separate dyes.",
-)
 axes = click.option(
     "--axes",
     metavar="LETTERS",
     help="The axes, such as TCYX, in place of what the file says: T time, Z depth, C channel, "
     "S colour and alpha, P separate images.",
-)
-workers = click.option(
-    "--workers", type=click.IntRange(min=1), metavar="N", help="Threads.  [default: all CPUs]"
 )
 max_gigapixels = click.option(
     "--max-gigapixels",
@@ -44,6 +30,27 @@ max_gigapixels = click.option(
     metavar="NUMBER",
     help="Refuse an image that declares more values than this.",
 )
+
+
+def denoising_options(*names: str) -> Callable[[Any], Any]:
+    """The flags of these fields of `Options`, or of all."""
+
+    def decorate(command: Any) -> Any:
+        for option in reversed(
+            [each for each in fields(Options) if not names or each.name in names]
+        ):
+            flag = option.metadata["flag"]
+            command = click.option(
+                f"--{option.name.replace('_', '-')}",
+                type=click.Choice(flag.reads) if isinstance(flag.reads, tuple) else flag.reads,
+                default=option.default,
+                show_default=True,
+                metavar=flag.metavar,
+                help=flag.help,
+            )(command)
+        return command
+
+    return decorate
 
 
 class Refusal(click.ClickException):

@@ -1,1 +1,1 @@
-"""Noise estimators, the noise model and variance stabilisation. Import from `nlh_cy`."""
+"""What the noise is: sample, estimate, model, format, plot. Imports `_planes` and below."""

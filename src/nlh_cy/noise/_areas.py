@@ -7,9 +7,9 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from .._core.passes import Floats
-from .._core.spectra import BlockSpectra
-from .._threads import Runner
+from nlh_cy._core.passes import Floats
+from nlh_cy._core.spectra import BlockSpectra
+from nlh_cy._core.threads import Runner
 
 BLOCK = 8
 SPACING = BLOCK // 2

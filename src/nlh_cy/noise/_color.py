@@ -1,26 +1,39 @@
 """Whether channels are the colours of one scene, and their luma and chroma."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import Literal
 
 import numpy as np
 
-from .. import _tuning as tuning
-from .._core.passes import Floats, cosine_basis
+from nlh_cy._core.passes import Floats, cosine_basis
 from ._areas import BLOCK
 
+Channels = Literal["color", "independent"]
 
-def looks_like_color(tiles: Floats, sigmas: Sequence[float]) -> bool:
+_SHARED_DETAIL = 0.35  # Correlation. Photographs mostly have over 0.6, separate dyes under 0.1.
+_SHARED_GRAIN = 0.12  # Correlation of signs. Demosaicing gives 0.17 or more, separate detectors 0.
+_WIDEST_NOISE_RATIO = 4.0  # Beyond it the cleaner channels would inherit the others' noise.
+
+
+def read_channels(asked: str, tiles: Callable[[], Floats], sigmas: Sequence[float]) -> Channels:
+    """How to read the channels that have noise. The tiles are taken only if they must decide."""
+    noisy = [index for index, sigma in enumerate(sigmas) if sigma]
+    if asked == "auto" and len(noisy) == 3:
+        is_color = _looks_like_color(tiles()[noisy], [sigmas[index] for index in noisy])
+    else:
+        is_color = asked == "color" and len(noisy) > 1
+    return "color" if is_color else "independent"
+
+
+def _looks_like_color(tiles: Floats, sigmas: Sequence[float]) -> bool:
     """Three channels that share their grain, or their detail and about their σ."""
-    if len(tiles) != 3:
-        return False
     height, width = (side // BLOCK * BLOCK for side in tiles.shape[2:])
     strips = np.sum([tiles[:, :, line:height:BLOCK, :width] for line in range(BLOCK)], axis=0)
     cells = np.sum([strips[..., column::BLOCK] for column in range(BLOCK)], axis=0)
     detail = np.hstack([np.diff(cells, axis=axis).reshape(3, -1) for axis in (2, 3)])
     grain = np.sign(np.diff(tiles[:, :, ::BLOCK])).reshape(3, -1)
-    return _correlation(grain) > tuning.SHARED_GRAIN or (
-        _correlation(detail) > tuning.SHARED_DETAIL
-        and max(sigmas) <= tuning.WIDEST_NOISE_RATIO * min(sigmas)
+    return _correlation(grain) > _SHARED_GRAIN or (
+        _correlation(detail) > _SHARED_DETAIL and max(sigmas) <= _WIDEST_NOISE_RATIO * min(sigmas)
     )
 
 

@@ -1,21 +1,18 @@
-"""`estimate_noise`: from a sample of an image to a model of its noise."""
+"""From a sample of an image to a model of its noise."""
 
-from typing import Any
+from collections.abc import Callable
 
 import numpy as np
 
-from .. import _arguments as check
-from .. import _tuning as tuning
-from .._core.passes import Floats
-from .._threads import Runner
-from .._volume import Volume
+from nlh_cy._core.passes import Floats
+from nlh_cy._core.threads import Runner
 from ._areas import Areas
-from ._color import looks_like_color, mix, opponent_basis
+from ._color import mix, opponent_basis, read_channels
 from ._curve import Curve, Doubles
 from ._fit import fit_curve
 from ._floor import MEASURED_RINGS, TOP_RINGS, UPPER_RINGS, Floor
-from ._model import Channels, NoiseModel
-from ._sample import Sample, take_sample
+from ._model import NoiseModel
+from ._sample import Sample
 from ._spectrum import (
     FREQUENCIES,
     chroma_over_luma,
@@ -25,82 +22,43 @@ from ._spectrum import (
 )
 from ._stabilise import Stabiliser
 
-CHANNEL_MODES = ("auto", "color", "independent")
+# Slope from which noise counts as correlated, by doubt. Lower takes fine texture for grain.
+_CORRELATED_SLOPE = ([0.05, 0.11], [0.26, 0.76])
+_SLOPED = 0.05  # Above this slope only the top rings measure white noise: fewer, but cleaner.
+_WHITE_SHARE = ([0.03, 0.25, 1.0], [1.0, 0.72, 0.25])  # of a white floor that is noise, by doubt
+_GRAIN_TRUST = ([0.05, 0.11], [1.0, 0.0])  # that a correlated floor is noise, by doubt
+# Noise levels off towards coarse scales and texture does not: doubt added by the rise there.
+_DOUBT_BY_RISE = ([0.66, 1.16], [0.0, 0.4])
+# Cameras have coarse chroma noise and most textures none: doubt excused by chroma over luma.
+_DOUBT_BY_CHROMA = ([0.5, 1.1], [0.0, 0.07])
+# What is not trusted is still removed up to this share of the image's contrast, by doubt. More
+# cleans lightly processed photographs better, and smooths clean ones more.
+_HARMLESS_SHARE = ([0.15, 0.3], [0.025, 0.008])
 
 
-def estimate_noise(
-    image: Any,
-    *,
-    channel_axis: int | None = None,
-    channels: str = "auto",
-    workers: int | None = None,
-) -> NoiseModel:
-    """Measure the noise of an image against intensity, by scale and by channel.
-
-    Parameters
-    ----------
-    image : array
-        A plane or a stack, as for `denoise_nlh`; also dask, Zarr or HDF5. About a million pixels
-        per channel are read, from all over it. NaN, constant areas, saturated and hot pixels are
-        left out.
-    channel_axis, channels, workers
-        As for `denoise_nlh`.
-
-    Returns
-    -------
-    NoiseModel
-        In the units of `image`. Where texture cannot be told from noise, σ errs on the low side.
-
-    Examples
-    --------
-    >>> import numpy as np
-    >>> from skimage import data
-    >>> from nlh_cy import estimate_noise
-    >>> noisy = data.camera() + np.random.default_rng(0).normal(0, 10, (512, 512))
-    >>> estimate_noise(noisy).sigma.round()
-    array([10.])
-    """
-    volume = check.as_volume(image, channel_axis)
-    check.check_choice("channels", channels, CHANNEL_MODES)
-    check.warn_of_likely_colour(volume, stacklevel=3)
-    with Runner(check.check_workers(workers)) as runner:
-        return estimate_model(volume, channels, runner)
-
-
-def white_model(volume: Volume, sigmas: list[float], channels: str) -> NoiseModel:
-    """The model of known white noise. Only "auto" with three noisy channels reads the image."""
-    noisy = [index for index, sigma in enumerate(sigmas) if sigma]
-    is_color = channels == "color"
-    if channels == "auto" and len(noisy) == 3:
-        is_color = looks_like_color(take_sample(volume).tiles[noisy], [sigmas[k] for k in noisy])
+def white_model(sample: Callable[[], Sample], sigmas: list[float], channels: str) -> NoiseModel:
+    """The model of known white noise. Only "auto" with three noisy channels takes the sample."""
     spectra = ((1.0,) * len(FREQUENCIES),) * len(sigmas)
-    return NoiseModel(_mode(is_color), tuple(map(Curve.constant, sigmas)), spectra)
+    mode = read_channels(channels, lambda: sample().tiles, sigmas)
+    return NoiseModel(mode, tuple(map(Curve.constant, sigmas)), spectra)
 
 
-def estimate_model(volume: Volume, channels: str, runner: Runner) -> NoiseModel:
-    sample = take_sample(volume)
+def estimate_model(sample: Sample, channels: str, runner: Runner) -> NoiseModel:
     floors = {
         index: floor
-        for index in runner.each(range(volume.channels))
+        for index in runner.each(range(len(sample.tiles)))
         if (floor := Floor.of(Areas.of(sample.tiles[index], runner))) is not None
     }
-    noisy = list(floors)
-    is_color = len(noisy) > 1 and channels == "color"
-    if channels == "auto" and len(noisy) == 3:
-        rough = [floor.typical_sigma * sample.units[k] for k, floor in floors.items()]
-        is_color = looks_like_color(sample.tiles[noisy], rough)
-    curves = [Curve.constant(0.0)] * volume.channels
-    spectra = np.ones((volume.channels, len(FREQUENCIES)))
-    groups = [noisy] if is_color else [[index] for index in noisy]
+    rough = [floors[k].typical_sigma * u if k in floors else 0 for k, u in enumerate(sample.units)]
+    mode = read_channels(channels, lambda: sample.tiles, rough)
+    curves = [Curve.constant(0.0)] * len(rough)
+    spectra = np.ones((len(rough), len(FREQUENCIES)))
+    groups = [list(floors)] if mode == "color" else [[index] for index in floors]
     for group in runner.each(groups):
         found, spectra[group] = _estimate_group(sample, {k: floors[k] for k in group}, runner)
         for index, curve in zip(group, found, strict=True):
             curves[index] = curve.in_units(sample.levels[index], sample.units[index])
-    return NoiseModel(_mode(is_color), tuple(curves), tuple(map(tuple, spectra.tolist())))
-
-
-def _mode(is_color: bool) -> Channels:
-    return "color" if is_color else "independent"
+    return NoiseModel(mode, tuple(curves), tuple(map(tuple, spectra.tolist())))
 
 
 def _estimate_group(
@@ -112,8 +70,8 @@ def _estimate_group(
         axis=0,
     )
     # Very coarse grain rises as texture does, but is quite even.
-    doubt += np.interp(rise, *tuning.DOUBT_BY_RISE) * min(doubt / tuning.GRAIN_TRUST[0][0], 1)
-    if slope < np.interp(doubt, *tuning.CORRELATED_SLOPE):
+    doubt += np.interp(rise, *_DOUBT_BY_RISE) * min(doubt / _GRAIN_TRUST[0][0], 1)
+    if slope < np.interp(doubt, *_CORRELATED_SLOPE):
         curves = [_white_curve(floor) for floor in floors.values()]
         if len(curves) == 1:
             return curves, np.ones((1, len(FREQUENCIES)))
@@ -123,20 +81,20 @@ def _estimate_group(
     spectra = correlated_spectra(_components(sample, list(floors), curves, runner), runner)
     # The curves know only the measured rings; the spectrum tells how much noise lies in the rest.
     curves = [curve.scaled(1 / measured_amplitude(spectra)) for curve in curves]
-    doubt -= np.interp(chroma_over_luma(spectra), *tuning.DOUBT_BY_CHROMA)
+    doubt -= np.interp(chroma_over_luma(spectra), *_DOUBT_BY_CHROMA)
     contrast = min(
         np.ptp(floor.means) / max(curve.sigmas)
         for floor, curve in zip(floors.values(), curves, strict=True)
     )
-    harmless = min(contrast * np.interp(doubt, *tuning.HARMLESS_SHARE), 1)
-    share = harmless + (1 - harmless) * np.interp(doubt, *tuning.GRAIN_TRUST)
+    harmless = min(contrast * np.interp(doubt, *_HARMLESS_SHARE), 1)
+    share = harmless + (1 - harmless) * np.interp(doubt, *_GRAIN_TRUST)
     return [curve.scaled(share) if share else Curve.constant(0.0) for curve in curves], spectra
 
 
 def _white_curve(floor: Floor) -> Curve:
     doubt, slope = (floor.surest(floor.top_doubts) * [floor.top_doubts, floor.slopes]).sum(axis=1)
-    curve = fit_curve(floor, TOP_RINGS if slope > tuning.SLOPED else UPPER_RINGS, correlated=False)
-    return curve.scaled(np.interp(doubt, *tuning.WHITE_SHARE))
+    curve = fit_curve(floor, TOP_RINGS if slope > _SLOPED else UPPER_RINGS, correlated=False)
+    return curve.scaled(np.interp(doubt, *_WHITE_SHARE))
 
 
 def _components(sample: Sample, group: list[int], curves: list[Curve], runner: Runner) -> Floats:

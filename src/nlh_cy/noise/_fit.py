@@ -5,12 +5,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .. import _tuning as tuning
 from ._areas import RING_SIZES, ring_mean
 from ._curve import Curve, Doubles, Kind
 from ._floor import Floor
 
 _ROUNDS = 6
+_CURVE_ERRORS = (0.04, 0.25)  # Relative misfit that is not worth a more complex curve.
+_ERROR_PER_DOUBT = (5.0, 2.0)  # More lets doubtful bins lie higher above the curve.
+_EVIDENCE = {"constant": 0.0, "line": 10.0, "curve": 25.0}  # χ² that each kind must save
+_STIFFNESS = 40.0  # of a free curve. More flattens real humps; less follows texture.
+# Where most bins are more doubtful than the first number, grain varies by at most the second in
+# variance. Less spares textured highlights, but leaves noise in real ones.
+_WIDEST_DOUBTFUL_RANGE = (0.1, 25.0)
 
 
 @dataclass(frozen=True)
@@ -28,19 +34,19 @@ def fit_curve(floor: Floor, rings: slice, correlated: bool) -> Curve:
     """Return the curve of the noise in some of the rings."""
     variances = ring_mean(floor.energies, rings)
     doubts = floor.doubts if correlated else floor.top_doubts
-    sure, widest = tuning.WIDEST_DOUBTFUL_RANGE
+    sure, widest = _WIDEST_DOUBTFUL_RANGE
     if correlated and np.median(doubts) > sure:
         large_bins = floor.sizes >= floor.sizes.max() / 2
         variances = np.minimum(variances, widest * variances[large_bins].min())
     by_chance = np.sqrt(2 / (floor.blocks * RING_SIZES[rings].sum()))
-    errors = np.hypot(by_chance, tuning.CURVE_ERRORS[correlated])
-    points = _Points(floor.means, variances, errors, tuning.ERROR_PER_DOUBT[correlated] * doubts)
+    errors = np.hypot(by_chance, _CURVE_ERRORS[correlated])
+    points = _Points(floor.means, variances, errors, _ERROR_PER_DOUBT[correlated] * doubts)
     fits: dict[Kind, tuple[Doubles, float]] = {"constant": _fit(_constant, points)}
-    if len(floor.means) > 2 and fits["constant"][1] > tuning.EVIDENCE["line"]:
+    if len(floor.means) > 2 and fits["constant"][1] > _EVIDENCE["line"]:
         fits |= {"line": _fit(_line, points), "curve": _fit(_smooth, points)}
     if "line" in fits and fits["line"][0][-1] <= fits["line"][0][0]:
         del fits["line"]  # Followed to its end, a falling line would reach zero.
-    kind = min(fits, key=lambda kind: fits[kind][1] + tuning.EVIDENCE[kind])
+    kind = min(fits, key=lambda kind: fits[kind][1] + _EVIDENCE[kind])
     variances = fits[kind][0]
     overall = float(np.sqrt(np.average(variances, weights=floor.sizes)))
     if kind == "constant":
@@ -77,5 +83,5 @@ def _line(points: _Points, weights: Doubles, last: Doubles) -> Doubles:
 def _smooth(points: _Points, weights: Doubles, last: Doubles) -> Doubles:
     """Penalise steps of the logarithm, so that a doubtful bin follows its neighbours."""
     steps = np.diff(np.eye(len(weights)), axis=0)
-    system = np.diag(weights) + tuning.STIFFNESS * steps.T @ steps
+    system = np.diag(weights) + _STIFFNESS * steps.T @ steps
     return np.asarray(np.exp(np.linalg.solve(system, weights * np.log(points.variances))))

@@ -1,7 +1,8 @@
 """The noise floor at each intensity, and how sure it is that this is noise and not texture.
 
 Texture only adds energy, so the flattest areas bound the noise from above. Noise is the same
-everywhere, so where it is what they show, many areas are about as flat as the flattest.
+everywhere, so where it is what they show, many areas are about as flat as the flattest. "Doubt" is
+the logarithm of how much less even a floor is than Gaussian noise: 0.3 or more for texture.
 """
 
 import math
@@ -12,7 +13,6 @@ from typing import Self
 
 import numpy as np
 
-from .. import _tuning as tuning
 from ._areas import RING_SIZES, Areas, chi_square, ring_mean
 from ._curve import Doubles
 
@@ -24,6 +24,14 @@ _BINS = 8
 _AREAS_PER_BIN = 60  # at least
 _FLAT_AREAS = 8  # at least, in a bin
 _QUANTILES = (0.04, 0.3)  # whose ratio is a bin's unevenness
+_FLAT_SHARE = 0.15  # of a bin's areas that measure it. More is steadier, but lets texture in.
+_SUREST_SHARE = 0.25  # of the image that decides the kind of noise. Less trusts a lucky bin.
+# Doubt that is excused, by the spectrum's slope. A camera's denoiser and JPEG make noise both
+# steep and uneven; excusing more takes blurred texture for noise.
+_EXCUSED_DOUBT = ([0.7, 2.7], [0.0, 0.2])
+_DOUBT_BY_BLOCKS = ([100, 600], [0.3, 0.0])  # A tiny image may look even by chance.
+_DOUBT_PER_SLOPE = 0.3  # if the noise is white. More removes less from finely textured images.
+_DOUBT_PER_TILT = 0.5  # at most, so that what is white counts as noise however uneven it is
 
 
 @dataclass(frozen=True)
@@ -49,7 +57,7 @@ class Floor:
         bins = []
         for start, stop in pairwise(_bin_edges(len(areas))):
             size = stop - start
-            count = min(max(round(tuning.FLAT_SHARE * size), _FLAT_AREAS), size)
+            count = min(max(round(_FLAT_SHARE * size), _FLAT_AREAS), size)
             flat = start + np.argpartition(guide[start:stop], count - 1)[:count]
             low = np.sort(watched[:, start:stop])[:, [int(q * size) for q in _QUANTILES]]
             bins.append((means[flat].mean(), size, count, energies[:, flat].mean(axis=1), low))
@@ -62,7 +70,7 @@ class Floor:
         # Noise-free bins must not make a logarithm or a fit singular.
         floors, lows = (np.maximum(each, 1e-3 * typical) for each in (floors, lows))
         middle, top = np.log(lows[..., 1] / lows[..., 0]).T / 2
-        unsure = np.interp(len(areas) * areas.blocks, *tuning.DOUBT_BY_BLOCKS)
+        unsure = np.interp(len(areas) * areas.blocks, *_DOUBT_BY_BLOCKS)
         return cls(
             levels,
             sizes,
@@ -89,23 +97,23 @@ class Floor:
     @cached_property
     def doubts(self) -> Doubles:
         """How likely the middle rings of each bin show texture: 0 for not, 0.3 for surely."""
-        return self._unless_white(self.unevenness - np.interp(self.slopes, *tuning.EXCUSED_DOUBT))
+        return self._unless_white(self.unevenness - np.interp(self.slopes, *_EXCUSED_DOUBT))
 
     @cached_property
     def top_doubts(self) -> Doubles:
         """The same for the top rings, if the noise is white and so any slope is texture."""
-        sloped = tuning.DOUBT_PER_SLOPE * np.maximum(self.slopes, 0)
+        sloped = _DOUBT_PER_SLOPE * np.maximum(self.slopes, 0)
         return self._unless_white(self.top_unevenness + sloped)
 
     def _unless_white(self, doubts: Doubles) -> Doubles:
         """No texture is white. Sparse photons are uneven, but they are that."""
         tilt = np.log(ring_mean(self.energies, GUIDE_RINGS) / ring_mean(self.energies, TOP_RINGS))
-        return np.asarray(np.maximum(np.minimum(doubts, tuning.DOUBT_PER_TILT * tilt), 0))
+        return np.asarray(np.maximum(np.minimum(doubts, _DOUBT_PER_TILT * tilt), 0))
 
     def surest(self, doubts: Doubles) -> Doubles:
         """Weights that average the bins over the least doubtful part of the image."""
         order = np.argsort(doubts, kind="stable")
-        reached = np.cumsum(self.sizes[order]) / (tuning.SUREST_SHARE * self.sizes.sum())
+        reached = np.cumsum(self.sizes[order]) / (_SUREST_SHARE * self.sizes.sum())
         weights = np.empty_like(doubts)
         weights[order] = np.diff(np.minimum(reached, 1), prepend=0)
         return weights

@@ -2,8 +2,9 @@
 
 import json
 from itertools import pairwise
-from typing import Any, Literal
+from typing import Any
 
+from ._color import Channels
 from ._curve import Curve
 from ._spectrum import FREQUENCIES
 
@@ -16,7 +17,7 @@ _LARGEST_AMPLITUDE = 1e6
 _POINTS = {"constant": range(1, 2), "line": range(2, 3), "curve": range(2, _MOST_POINTS + 1)}
 
 _Spectra = tuple[tuple[float, ...], ...]
-_Parts = tuple[Literal["color", "independent"], tuple[Curve, ...], _Spectra]
+_Parts = tuple[Channels, tuple[Curve, ...], _Spectra]
 
 
 def write(channels: str, curves: tuple[Curve, ...], spectra: _Spectra) -> str:

@@ -3,18 +3,17 @@
 import os
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Literal, Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
 from . import _format
+from ._color import Channels
 from ._curve import Curve, Doubles
 from ._spectrum import is_correlated
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-Channels = Literal["color", "independent"]
 
 
 @dataclass(frozen=True, repr=False)
@@ -91,7 +90,7 @@ class NoiseModel:
         """
         from ._plot import plot_model
 
-        return plot_model(self, figure)
+        return plot_model(self._channels, self._curves, self._spectra, figure)
 
     def to_json(self) -> str:
         """Return the text that `save` writes."""

@@ -1,37 +1,42 @@
 """A noise model as two plots."""
 
-from typing import TYPE_CHECKING
+from collections.abc import Sequence
 
 import numpy as np
 from matplotlib.figure import Figure
 
+from ._curve import Curve
 from ._spectrum import FREQUENCIES
-
-if TYPE_CHECKING:
-    from ._model import NoiseModel
 
 _LONGEST_LEGEND = 8
 
 
-def plot_model(model: "NoiseModel", figure: Figure | None) -> Figure:
+def plot_model(
+    channels: str,
+    curves: Sequence[Curve],
+    spectra: Sequence[Sequence[float]],
+    figure: Figure | None,
+) -> Figure:
     if figure is None:
         import matplotlib.pyplot as plt
 
         figure = plt.figure(figsize=(9, 3.6), layout="constrained")
     by_intensity, by_scale = figure.add_subplot(1, 2, 1), figure.add_subplot(1, 2, 2)
-    noisy = [index for index, curve in enumerate(model._curves) if curve.overall]
-    is_color = model.channels == "color" and len(noisy) > 1
+    noisy = [index for index, curve in enumerate(curves) if curve.overall]
+    is_color = channels == "color" and len(noisy) > 1
     for component, index in enumerate(noisy):
-        curve, label = model._curves[index], f"channel {index}"
+        curve, label = curves[index], f"channel {index}"
         intensities = np.array(curve.intensities)
         if curve.kind == "constant":
             intensities = intensities + 3 * curve.overall * np.array([-1, 1])
         variances = np.broadcast_to(np.square(curve.sigmas), intensities.shape)
         by_intensity.plot(intensities, variances, label=label)
-        sigma = np.sqrt(np.mean(model.sigma[noisy] ** 2)) if is_color else curve.overall
+        sigma = (
+            np.sqrt(np.mean([curves[k].overall ** 2 for k in noisy])) if is_color else curve.overall
+        )
         if is_color:
             label = f"chroma {component}" if component else "luma"
-        by_scale.plot(1 / FREQUENCIES, sigma * np.array(model._spectra[index]), ".-", label=label)
+        by_scale.plot(1 / FREQUENCIES, sigma * np.array(spectra[index]), ".-", label=label)
     by_intensity.set(xlabel="Intensity", ylabel="Noise variance")
     by_scale.set(xlabel="Size of detail (period in pixels)", ylabel="Noise (σ)", xscale="log")
     periods = [2, 4, 8, 16, 32]

@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from .. import _tuning as tuning
-from .._core.passes import Floats
-from .._pyramid import halve
-from .._threads import Runner
+from nlh_cy._core.passes import Floats
+from nlh_cy._core.threads import Runner
+from nlh_cy._planes.pyramid import halve
 from ._areas import RING_FREQUENCIES, RING_SIZES, Areas, chi_square, ring_mean
 from ._curve import Doubles
 from ._floor import MEASURED_RINGS, TOP_RINGS
@@ -17,6 +16,14 @@ FREQUENCIES = np.concatenate([RING_FREQUENCIES[0] / np.array([4, 2]), RING_FREQU
 # Each frequency's share of a pixel's variance. The coarse ones divide up a block's mean.
 _SHARES = np.concatenate([[0.25, 0.75], RING_SIZES]) / 64
 _OCTAVES = _COARSE_LEVELS + 1  # so many frequencies are each half the next
+_QUANTILES = (0.1, 0.5)  # of the areas' energy. Lower avoids texture; JPEG zeroes much of chroma.
+# Usual most that the amplitude grows over each of the three coarsest octaves, coarsest first.
+# More lets signal pass for noise; less leaves blotches.
+_GROWTH = ((1.14, 1.24, 1.4), (1.15, 1.55, 3.0))
+# The power on luma's, by its growth over the next finer octave: what has levelled off stays level.
+_GROWTH_BY_FINER = ([1.0, 2.4], [0.0, 1.0])
+_CHROMA_OVER_LUMA = (1.4, 1.2, 1.0)  # at most, at those scales; finer chroma is at most luma
+_CHROMA_PRIOR = 0.2  # How far coarse chroma is drawn to that, against the error of measuring it.
 
 
 def is_correlated(spectra: Doubles, ratio: float = 1.3) -> bool:
@@ -26,7 +33,7 @@ def is_correlated(spectra: Doubles, ratio: float = 1.3) -> bool:
 
 def white_spectra(components: Floats, runner: Runner) -> Doubles:
     """White noise is stronger in luma than in chroma as far as the channels share it."""
-    floors = np.array([_ring_floors(each, tuning.QUANTILES[0], runner) for each in components])
+    floors = np.array([_ring_floors(each, _QUANTILES[0], runner) for each in components])
     variances = ring_mean(floors.T**2, TOP_RINGS)
     return np.outer(np.sqrt(variances / variances.mean()), np.ones(len(FREQUENCIES)))
 
@@ -35,9 +42,9 @@ def correlated_spectra(components: Floats, runner: Runner) -> Doubles:
     """Each component's noise at each of `FREQUENCIES`, for a mean pixel variance of 1."""
     spectra = np.array([_measure(each, k > 0, runner) for k, each in enumerate(components)])
     most = spectra[0].copy()
-    most[:_OCTAVES] *= tuning.CHROMA_OVER_LUMA
+    most[:_OCTAVES] *= _CHROMA_OVER_LUMA
     spectra[1:] = np.minimum(spectra[1:], most)
-    spectra[1:, :_OCTAVES] *= (most / spectra[1:])[:, :_OCTAVES] ** tuning.CHROMA_PRIOR
+    spectra[1:, :_OCTAVES] *= (most / spectra[1:])[:, :_OCTAVES] ** _CHROMA_PRIOR
     return np.asarray(spectra / np.sqrt(np.mean((spectra**2 * _SHARES).sum(axis=1))))
 
 
@@ -63,14 +70,14 @@ def _ring_floors(tiles: Floats, quantile: float, runner: Runner) -> Doubles:
 
 
 def _measure(tiles: Floats, is_chroma: bool, runner: Runner) -> Doubles:
-    quantile = tuning.QUANTILES[is_chroma]
+    quantile = _QUANTILES[is_chroma]
     spectrum = list(_ring_floors(tiles, quantile, runner))
     for level in range(1, _COARSE_LEVELS + 1):
         tiles = halve(tiles)
         spectrum.insert(0, _ring_floors(tiles, quantile, runner)[0] * 2**level)
     finer_growth = spectrum[_OCTAVES] / spectrum[_OCTAVES + 2]
-    power = 1 if is_chroma else np.interp(finer_growth, *tuning.GROWTH_BY_FINER)
-    return _level_off(np.array(spectrum), np.power(tuning.GROWTH[is_chroma], power))
+    power = 1 if is_chroma else np.interp(finer_growth, *_GROWTH_BY_FINER)
+    return _level_off(np.array(spectrum), np.power(_GROWTH[is_chroma], power))
 
 
 def _level_off(spectrum: Doubles, usual: Doubles) -> Doubles:

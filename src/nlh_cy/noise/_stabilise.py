@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._bands import rescaled
-from .._core.passes import Floats
-from .._core.table import KNOTS, Lookup
-from .._threads import Runner
+from nlh_cy._core.passes import Floats
+from nlh_cy._core.table import KNOTS, Lookup
+from nlh_cy._core.threads import Runner
+from nlh_cy._planes.bands import rescaled
 from ._curve import Curve, Doubles
 
 LARGEST_VALUE = 1e7  # In σ. Beyond it float32 cannot hold the noise, so there is none to remove.

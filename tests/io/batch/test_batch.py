@@ -14,7 +14,7 @@ import tifffile
 
 import nlh_cy
 from nlh_cy import denoise_files
-from nlh_cy.io._formats import tiff_copy
+from nlh_cy.io._formats.tiff import copy as tiff_copy
 
 
 @pytest.fixture
@@ -235,7 +235,10 @@ def test_a_saved_model_is_used_and_must_fit(make, run, refusal, expected, noisy)
 
 @pytest.mark.parametrize(
     ("start", "library", "module", "extra"),
-    [(b"ZISRAWFILE", "pylibCZIrw", "czi", "formats"), (None, "zarr", "ome_zarr", "dask")],
+    [
+        (b"ZISRAWFILE", "pylibCZIrw", "vendor.czi", "formats"),
+        (None, "zarr", "volume.ome_zarr", "dask"),
+    ],
 )
 def test_a_missing_extra_gives_the_command(
     tmp_path, monkeypatch, refusal, start, library, module, extra

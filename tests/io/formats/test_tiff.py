@@ -9,8 +9,8 @@ import tifffile
 from numpy.testing import assert_array_equal
 from PIL import Image
 
-from nlh_cy.io import _denoiser
-from nlh_cy.io._formats import tiff_copy
+from nlh_cy.io._formats.tiff import copy as tiff_copy
+from nlh_cy.io._job import denoiser as _denoiser
 
 RAMP = np.linspace(0, 65535, 256).astype("uint16")
 GREEN = np.stack([0 * RAMP, RAMP, 0 * RAMP])

@@ -13,7 +13,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from yaozarrs import validate_zarr_store
 
 from nlh_cy import denoise_files
-from nlh_cy.io import _cluster
+from nlh_cy.io._batch import cluster as _cluster
 
 AXES = [
     {"name": "c", "type": "channel"},

@@ -10,12 +10,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ._arrays import Region
-from ._denoiser import Assumption, Block, Denoiser
-from ._errors import FileError, explain
-from ._formats import missing_extra, open_source
-from ._settings import Settings
-from ._source import Image, Source
+from nlh_cy.io._formats.table import missing_extra, open_source
+from nlh_cy.io._image.arrays import Region
+from nlh_cy.io._image.errors import FileError, explain
+from nlh_cy.io._image.source import Image, Source
+from nlh_cy.io._job.denoiser import Assumption, Block, Denoiser
+from nlh_cy.io._job.settings import Settings
 
 _CONNECT_SECONDS = 10.0
 # A batch system may take a while to start or replace its workers.

@@ -1,7 +1,5 @@
 """Which files to read and where each result goes, settled before any work."""
 
-from __future__ import annotations
-
 import glob
 import itertools
 import os
@@ -10,9 +8,8 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from ._batch import PathName
-from ._formats import FORMATS, ZARR, format_of_name, is_image_name, is_zarr
-from ._settings import RECORD_MARK
+from nlh_cy.io._formats.table import FORMATS, ZARR, format_of_name, is_image_name, is_zarr
+from nlh_cy.io._job.settings import RECORD_MARK, PathName
 
 _CLUTTER = {"__macosx", "@eadir", "$recycle.bin", "system volume information"}
 

@@ -4,8 +4,8 @@ import csv
 from collections.abc import Iterable
 from pathlib import Path
 
-from ._atomic import whole_or_nothing
-from ._result import FileResult
+from nlh_cy._disk.drafts import whole_or_nothing
+from nlh_cy.io._result import FileResult
 
 
 def write_report(path: Path, results: Iterable[FileResult]) -> None:

@@ -1,4 +1,4 @@
-"""The loop over a batch's files."""
+"""`denoise_files`: run a batch, one file at a time, and go on after a bad file."""
 
 from __future__ import annotations
 
@@ -12,16 +12,24 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from ._atomic import remove_leftovers, whole_or_nothing
-from ._batch import PathName
-from ._cluster import Cluster, connect
-from ._errors import explain
-from ._formats import format_of_content, format_of_name, is_image_name, open_source, unsupported
-from ._job import Job
-from ._plan import Pair, as_path, check_outputs, make_folder, plan
-from ._report import write_report
-from ._result import FileResult
-from ._settings import Settings
+from nlh_cy._disk.drafts import remove_leftovers, whole_or_nothing
+from nlh_cy._options import Options, Sigma
+from nlh_cy._preset import Preset
+from nlh_cy.io._formats.table import (
+    format_of_content,
+    format_of_name,
+    is_image_name,
+    open_source,
+    unsupported,
+)
+from nlh_cy.io._image.errors import explain
+from nlh_cy.io._job.job import Job
+from nlh_cy.io._job.settings import PathName, Settings, load_model
+from nlh_cy.io._result import FileResult
+from nlh_cy.noise._model import NoiseModel
+from .cluster import Cluster, connect
+from .pairs import Pair, as_path, check_outputs, make_folder, plan
+from .report import write_report
 
 # With a cluster, the client holds the results of this many files at most.
 _MOST_OPEN_FILES = 16
@@ -33,21 +41,73 @@ class _Stop(BaseException):
     """Carries a callback's exception past the handlers that turn errors into failed files."""
 
 
-def run_batch(
+def denoise_files(
     inputs: PathName | Iterable[PathName],
     output: PathName,
     *,
-    recursive: bool,
-    overwrite: bool,
-    report: PathName | None,
-    scheduler: str | None,
-    progress: Progress | None,
-    on_result: Callable[[FileResult], object] | None,
-    **options: Any,
+    sigma: Sigma = None,
+    noise: NoiseModel | PathName | None = None,
+    strength: float = Options.strength,
+    preset: str | Preset = Options.preset,
+    channels: str = Options.channels,
+    neighbors: int | str = Options.neighbors,
+    workers: int | None = None,
+    axes: str | None = None,
+    dtype: str | None = None,
+    recursive: bool = False,
+    overwrite: bool = False,
+    report: PathName | None = None,
+    scheduler: str | None = None,
+    max_gigapixels: float = 1000.0,
+    progress: Callable[[float], object] | None = None,
+    on_result: Callable[[FileResult], object] | None = None,
 ) -> list[FileResult]:
-    settings = Settings.checked(**options)
+    """Denoise image files into files of the same kind, with their metadata.
+
+    Parameters
+    ----------
+    inputs : path or iterable of paths
+        Files, folders and glob patterns.
+    output : path
+        A folder, which is made if need be. For one input file it may be the new file's name.
+    sigma, noise, strength, preset, channels, neighbors, workers
+        As in `denoise_nlh`. `noise` may also be the path of a saved `NoiseModel`.
+    axes : str, optional
+        One letter per axis, such as "TCYX", in place of what the file says.
+    dtype : str, optional
+        Pixel type of the output. By default that of the input.
+    recursive : bool
+        Go into subfolders, and mirror them in `output`.
+    overwrite : bool
+        Replace existing outputs instead of skipping their inputs. An input is never replaced.
+    report : path, optional
+        Write the results to this CSV file.
+    scheduler : str, optional
+        Address of a dask scheduler whose workers do the denoising.
+    max_gigapixels : float
+        Refuse an image whose header declares more values than this.
+    progress : callable, optional
+        Called from the calling thread with the fraction of the batch that is done. An
+        exception raised in it cancels the batch and comes out of this call. Finished outputs
+        stay, and the file in hand leaves nothing behind.
+    on_result : callable, optional
+        Called with each `FileResult` as soon as it is known. It can cancel in the same way.
+
+    Returns
+    -------
+    list of FileResult
+        One per input file, in order. A bad file is a result with status "failed", not an error.
+
+    Raises
+    ------
+    ValueError
+        Before any work, for a bad option, an input that does not exist, no image among the
+        inputs, two inputs with one output, or an output that is an input.
+    """
+    options = Options(sigma, load_model(noise), strength, preset, channels, neighbors, workers)
+    settings = Settings.checked(max_gigapixels, options, axes, dtype)
     pairs = plan(inputs, output, recursive, overwrite)
-    report_path = None if report is None else _report_path(report, pairs, options["noise"])
+    report_path = None if report is None else _report_path(report, pairs, noise)
     meter = _Meter([_weight(pair, overwrite) for pair in pairs], progress)
     results: list[FileResult] = []
     with ExitStack() as resources:
@@ -84,7 +144,8 @@ def _process(
     try:
         with ExitStack() as resources:
             source = resources.enter_context(open_source(pair.input, settings.limit))
-            job = Job(source, pair.output, settings, resources, progress, cluster)
+            remote = cluster.image if cluster else None
+            job = Job(source, pair.output, settings, resources, progress, remote)
             write = _writer(job)
             with whole_or_nothing(pair.output) as draft:
                 write(job, draft)

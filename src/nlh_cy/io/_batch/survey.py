@@ -1,18 +1,13 @@
 """The noise of each image in a file."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
 
-from ._arrays import Shape
-from ._denoiser import Denoiser
-from ._formats import open_source
-from ._settings import Settings
-
-if TYPE_CHECKING:
-    from nlh_cy import NoiseModel
+from nlh_cy.io._formats.table import open_source
+from nlh_cy.io._image.arrays import Shape
+from nlh_cy.io._job.denoiser import Denoiser
+from nlh_cy.io._job.settings import Settings
+from nlh_cy.noise._model import NoiseModel
 
 
 @dataclass(frozen=True)

@@ -4,8 +4,6 @@ Each module has `read(path, resources, limit) -> Source`, and those that can be 
 `write(job, draft)`.
 """
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -14,8 +12,8 @@ from importlib import import_module
 from pathlib import Path
 from types import ModuleType
 
-from .._errors import FileError, damaged, explain
-from .._source import Limit, Source
+from nlh_cy.io._image.errors import FileError, damaged, reading
+from nlh_cy.io._image.source import Limit, Source
 
 
 @dataclass(frozen=True)
@@ -29,7 +27,7 @@ class Format:
 
     def load(self) -> ModuleType:
         try:
-            return import_module(f"{__name__}.{self.module}")
+            return import_module(f"{__package__}.{self.module}")
         except ModuleNotFoundError as error:
             if self.extra is None:
                 raise
@@ -37,18 +35,25 @@ class Format:
 
 
 TIFF = Format("TIFF", "tiff", (".tif", ".tiff", ".btf", ".tf2", ".tf8"), rb"II[*+]\0|MM\0[*+]")
-ZARR = Format("OME-Zarr", "ome_zarr", (".zarr",), None, "dask")
+ZARR = Format("OME-Zarr", "volume.ome_zarr", (".zarr",), None, "dask")
 FORMATS = (
     TIFF,
-    Format("PNG", "png", (".png",), rb"\x89PNG\r\n\x1a\n"),
-    Format("JPEG", "jpeg", (".jpg", ".jpeg", ".jpe", ".jfif"), rb"\xff\xd8\xff"),
-    Format("WebP", "webp", (".webp",), rb"RIFF....WEBP"),
-    Format("PGM/PPM", "pnm", (".pgm", ".ppm", ".pnm", ".pbm"), rb"P[1-6]\s"),
-    Format("NPY", "npy", (".npy",), rb"\x93NUMPY"),
+    Format("PNG", "photo.png", (".png",), rb"\x89PNG\r\n\x1a\n"),
+    Format("JPEG", "photo.jpeg", (".jpg", ".jpeg", ".jpe", ".jfif"), rb"\xff\xd8\xff"),
+    Format("WebP", "photo.webp", (".webp",), rb"RIFF....WEBP"),
+    Format("PGM/PPM", "photo.pnm", (".pgm", ".ppm", ".pnm", ".pbm"), rb"P[1-6]\s"),
+    Format("NPY", "volume.npy", (".npy",), rb"\x93NUMPY"),
     ZARR,
-    Format("CZI", "czi", (".czi",), rb"ZISRAWFILE", "formats", writable=False),
-    Format("ND2", "nikon", (".nd2",), rb"\xda\xce\xbe\n|\0\0\0\x0cjP  ", "formats", writable=False),
-    Format("LIF", "lif", (".lif",), rb"p\0\0\0....\*", "formats", writable=False),
+    Format("CZI", "vendor.czi", (".czi",), rb"ZISRAWFILE", "formats", writable=False),
+    Format(
+        "ND2",
+        "vendor.nikon",
+        (".nd2",),
+        rb"\xda\xce\xbe\n|\0\0\0\x0cjP  ",
+        "formats",
+        writable=False,
+    ),
+    Format("LIF", "vendor.lif", (".lif",), rb"p\0\0\0....\*", "formats", writable=False),
 )
 # Images that cannot be read here. In a folder they are reported, where other files are passed over.
 _OTHER_IMAGES = re.compile(
@@ -113,16 +118,3 @@ def open_source(path: Path, limit: Limit) -> Iterator[Source]:
                     "save real intensities, as integers or floats"
                 )
         yield source
-
-
-@contextmanager
-def reading() -> Iterator[None]:
-    """Blame the file for whatever a decoder raises."""
-    try:
-        yield
-    except (FileError, MemoryError):
-        raise
-    except Exception as error:
-        if isinstance(error, OSError) and error.filename:
-            raise
-        raise damaged(explain(error)) from error

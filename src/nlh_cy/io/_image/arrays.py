@@ -1,7 +1,5 @@
 """Arrays that stay on disk, and are read or written a region at a time."""
 
-from __future__ import annotations
-
 import itertools
 import math
 import operator
@@ -12,7 +10,7 @@ from typing import IO, Any, Protocol
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from ._errors import damaged
+from .errors import damaged
 
 Shape = tuple[int, ...]
 # One slice per axis, each with its start and stop given and inside the array, and no step.

@@ -5,9 +5,9 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
-from ._arrays import LazyArray, Readable, Shape, view
-from ._errors import FileError
-from ._source import Image, spell
+from .arrays import LazyArray, Readable, Shape, view
+from .errors import FileError
+from .source import Image, spell
 
 _LETTERS = "TZCSPYX"
 # A block's margin is about this many times wider in the plane than it is deep along the stack.
@@ -34,13 +34,17 @@ def unnamed_axes(ndim: int) -> str:
 class Layout:
     """Where an image's batch, stack, plane and channel axes are.
 
-    `order` lists them as the denoiser wants them, with channels last. None stands for an axis
-    that the image lacks. The first `colors` channels are denoised and the others are alpha.
+    None stands for an axis that the image lacks. The first `colors` channels are denoised and
+    the others are alpha.
     """
 
     shape: Shape
     axes: str
-    order: tuple[int | None, ...]
+    batch: tuple[int, ...]
+    stack: int | None
+    rows: int
+    columns: int
+    channel: int | None
     colors: int
     guessed: bool
 
@@ -50,18 +54,26 @@ class Layout:
         if len(shape) < 2 or 0 in shape:
             raise FileError(f"an array of shape {shape} is not an image; it needs rows and columns")
         axes = _fit(given, shape) if given else _guess(image.axes, shape)
-        plane = [axis for axis, letter in enumerate(axes) if letter in "YX"]
+        rows, columns = [axis for axis, letter in enumerate(axes) if letter in "YX"]
         channel = _first_long(axes, shape, "SC")
         stack = _first_long(axes, shape, "ZTQ")
-        batch = [axis for axis in range(len(shape)) if axis not in {*plane, channel, stack}]
-        outer = [axis for axis in batch if shape[axis] > 1]
-        leading = [*outer, stack] if outer or stack is not None else []
+        batch = [axis for axis in range(len(shape)) if axis not in {rows, columns, channel, stack}]
+        outer = tuple(axis for axis in batch if shape[axis] > 1)
         colors = 1 if channel is None else shape[channel]
         if channel is not None and axes[channel] == "S" == image.axes[channel]:
             colors -= image.alpha
         unnamed = any(a == "Q" and n > 1 for a, n in zip(image.axes, shape, strict=True))
         guessed = unnamed and not given and sum(length > 1 for length in shape) > 2
-        return cls(shape, axes, (*leading, *plane, channel), colors, guessed)
+        return cls(shape, axes, outer, stack, rows, columns, channel, colors, guessed)
+
+    @property
+    def leading(self) -> tuple[int | None, ...]:
+        return (*self.batch, self.stack) if self.batch or self.stack is not None else ()
+
+    @property
+    def order(self) -> tuple[int | None, ...]:
+        """The axes as the denoiser wants them."""
+        return (*self.leading, self.rows, self.columns, self.channel)
 
     def describe(self) -> str:
         """Say what was guessed."""
@@ -73,7 +85,7 @@ class Layout:
         )
 
     def arrange(self, pixels: Readable) -> LazyArray:
-        channel = self.order[-1]
+        channel = self.channel
         return view(pixels, self.order, {} if channel is None else {channel: slice(0, self.colors)})
 
     def block_steps(self, most: int, grid: Shape | None = None) -> list[int]:
@@ -81,12 +93,12 @@ class Layout:
 
         They hold all channels, and where it costs little they are whole chunks of `grid`.
         """
-        *leading, rows, columns, channel = self.order
-        margins = {rows: _PLANE_MARGIN, columns: _PLANE_MARGIN}
-        margins |= dict.fromkeys(leading[-1:], 1)
+        margins = {self.rows: _PLANE_MARGIN, self.columns: _PLANE_MARGIN, self.stack: 1}
         steps = list(self.shape)
         while math.prod(steps) > most:
-            divisible = [axis for axis, step in enumerate(steps) if step > 1 and axis != channel]
+            divisible = [
+                axis for axis, step in enumerate(steps) if step > 1 and axis != self.channel
+            ]
             if not divisible:
                 break
             axis = max(divisible, key=lambda a: steps[a] / margins[a] if a in margins else math.inf)

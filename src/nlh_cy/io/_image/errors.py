@@ -1,6 +1,8 @@
 """Why a file did not go through, in one line."""
 
 import errno
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 
 class FileError(ValueError):
@@ -27,3 +29,16 @@ def explain(error: Exception) -> str:
     if isinstance(error, ValueError) and text:
         return text
     return f"{type(error).__name__}: {text}" if text else type(error).__name__
+
+
+@contextmanager
+def reading() -> Iterator[None]:
+    """Blame the file for whatever a decoder raises."""
+    try:
+        yield
+    except (FileError, MemoryError):
+        raise
+    except Exception as error:
+        if isinstance(error, OSError) and error.filename:
+            raise
+        raise damaged(explain(error)) from error

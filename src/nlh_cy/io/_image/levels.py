@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from ._arrays import Readable, Shape, Writable, blocks
-from ._values import to_dtype
+from .arrays import Readable, Shape, Writable, blocks
+from .values import to_dtype
 
 _BLOCK = 2**23  # values read at a time
 

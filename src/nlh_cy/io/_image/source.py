@@ -1,7 +1,5 @@
 """What a reader makes of a file, whatever its format."""
 
-from __future__ import annotations
-
 import math
 import os
 from dataclasses import dataclass, field
@@ -10,8 +8,8 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import DTypeLike
 
-from ._arrays import Readable, Shape
-from ._errors import FileError
+from .arrays import Readable, Shape
+from .errors import FileError
 
 
 @dataclass(eq=False)

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ._arrays import runs
+from .arrays import runs
 
 
 def value_range(dtype: np.dtype[Any]) -> tuple[float, float]:

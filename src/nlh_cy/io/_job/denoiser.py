@@ -1,27 +1,22 @@
 """The work on one image. It runs here or on a dask worker, and writes nothing."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-import nlh_cy
-
-from ._arrays import LazyArray, Readable, Region, shape_of
-from ._axes import Layout
-from ._errors import FileError
-from ._formats import reading
-from ._settings import Settings
-from ._source import Image
-from ._values import to_dtype, value_range
-
-if TYPE_CHECKING:
-    from nlh_cy import NoiseModel
+from nlh_cy._api import denoise_nlh, denoise_region
+from nlh_cy._estimators import estimate_noise, estimate_sigma_nlh
+from nlh_cy.io._image.arrays import LazyArray, Readable, Region, shape_of
+from nlh_cy.io._image.axes import Layout
+from nlh_cy.io._image.errors import FileError, reading
+from nlh_cy.io._image.source import Image
+from nlh_cy.io._image.values import to_dtype, value_range
+from nlh_cy.noise._model import NoiseModel
+from .settings import Settings
 
 # An image of more values than this is streamed. As float64 they take 0.5 GB.
 MOST_IN_MEMORY = 2**26
@@ -65,27 +60,25 @@ class Denoiser:
         return arranged if self.streams else arranged[...]
 
     def estimate(self) -> NoiseModel:
-        channels: Any = self.settings.channels
-        return nlh_cy.estimate_noise(
-            self._arranged, channel_axis=-1, channels=channels, workers=self.settings.workers
+        options = self.settings.options
+        return estimate_noise(
+            self._arranged, channel_axis=-1, channels=options.channels, workers=options.workers
         )
 
     def assume(self) -> Assumption:
-        settings, count = self.settings, self.layout.colors
-        if settings.strength == 0:
+        options, count = self.settings.options, self.layout.colors
+        if options.strength == 0:
             return Assumption()
-        if settings.sigma is not None:
-            sigma = np.atleast_1d(settings.sigma)
+        if options.sigma is not None:
+            sigma = np.atleast_1d(options.sigma)
             self._check_channels(len(sigma) if len(sigma) > 1 else count, "sigma")
             return Assumption(tuple(np.broadcast_to(sigma, count).astype(float).tolist()))
-        if settings.noise is not None:
-            self._check_channels(len(settings.noise.sigma), "the noise model")
-            return Assumption(tuple(settings.noise.sigma.tolist()), settings.noise)
-        if settings.preset == "paper" or not isinstance(settings.preset, str):
+        if options.noise is not None:
+            self._check_channels(len(options.noise.sigma), "the noise model")
+            return Assumption(tuple(options.noise.sigma.tolist()), options.noise)
+        if options.is_published_method:
             # The published method has its own estimator, which gives every block the same answer.
-            own = nlh_cy.estimate_sigma_nlh(
-                self._arranged, channel_axis=-1, workers=settings.workers
-            )
+            own = estimate_sigma_nlh(self._arranged, channel_axis=-1, workers=options.workers)
             return Assumption(tuple(np.atleast_1d(own).tolist()))
         model = self.estimate()
         return Assumption(tuple(model.sigma.tolist()), model)
@@ -97,20 +90,20 @@ class Denoiser:
         progress: Callable[[float], object] | None = None,
     ) -> Block:
         """Denoise a region that spans all channels, and return it as the file holds it."""
-        if self.settings.strength == 0:
+        if self.settings.options.strength == 0:
             return self._stored(self._pixels[region])
         order = self.layout.order
         part = tuple(slice(0, 1) if axis is None else region[axis] for axis in order[:-1])
         keywords = self.settings.keywords()
         keywords.update(noise=assumption.model, progress=progress)
         if shape_of(region) == self.layout.shape:
-            clean = nlh_cy.denoise_nlh(self._arranged[...], self.settings.sigma, **keywords)
+            clean = denoise_nlh(self._arranged[...], **keywords)
         else:
-            clean = nlh_cy.denoise_region(self._arranged, part, self.settings.sigma, **keywords)
+            clean = denoise_region(self._arranged, part, **keywords)
         # Back to the file's order: drop the added axes, sort the others, restore those of length 1.
         own = [axis for axis in order if axis is not None]
         clean = clean.squeeze(tuple(i for i, axis in enumerate(order) if axis is None))
-        size, channel = list(shape_of(region)), order[-1]
+        size, channel = list(shape_of(region)), self.layout.channel
         if channel is not None:
             size[channel] = self.layout.colors
         block = self._stored(clean.transpose(np.argsort(own)).reshape(size))

@@ -1,7 +1,5 @@
 """What a format's writer gets: the open source, and its images denoised on request."""
 
-from __future__ import annotations
-
 import errno
 import math
 import os
@@ -10,20 +8,20 @@ import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from . import _denoiser
-from ._arrays import FileArray, Region, Shape, Writable, blocks, reshaped, shape_of
-from ._axes import Layout
-from ._denoiser import Assumption, Block, Denoiser
-from ._errors import FileError
-from ._settings import Settings
-from ._source import Image, Source, spell
+from nlh_cy.io._image.arrays import FileArray, Region, Shape, Writable, blocks, reshaped, shape_of
+from nlh_cy.io._image.axes import Layout
+from nlh_cy.io._image.errors import FileError
+from nlh_cy.io._image.source import Image, Source, spell
+from . import denoiser as denoising
+from .denoiser import Assumption, Block, Denoiser
+from .settings import Settings
 
-if TYPE_CHECKING:
-    from ._cluster import Cluster
+# Gives what has `assume` and `blocks` of an image done by other computers.
+Remote = Callable[[Source, Image, Settings, Callable[[], None]], Any]
 
 
 class Job:
@@ -36,7 +34,7 @@ class Job:
         settings: Settings,
         resources: ExitStack,
         progress: Callable[[float], object],
-        cluster: Cluster | None = None,
+        cluster: Remote | None = None,
     ) -> None:
         self.source = source
         self.target = target
@@ -89,10 +87,14 @@ class Job:
         """The only image, denoised, as (rows, columns, samples), if the format can hold it."""
         image = self.only_image(format)
         layout, dtype = self.layout(image), self.dtype(image).name
-        *leading, rows, columns, channel = layout.order
+        channel = layout.channel
         count = 1 if channel is None else layout.shape[channel]
         fluorophores = channel is not None and layout.axes[channel] == "C" and count in (2, 4)
-        if leading or count not in samples or (fluorophores and image.axes[channel or 0] == "C"):
+        if (
+            layout.leading
+            or count not in samples
+            or (fluorophores and image.axes[channel or 0] == "C")
+        ):
             raise FileError(
                 f"{format} cannot hold {spell(layout.shape)} values with axes {layout.axes}; "
                 "name a .tif output"
@@ -105,9 +107,9 @@ class Job:
             )
         if image.alpha and not self.keeps_dtype(image):
             raise FileError("another pixel type would change what alpha means; leave out --dtype")
-        plane = [layout.shape[axis] for axis in (rows, columns) if axis is not None]
+        plane = layout.shape[layout.rows], layout.shape[layout.columns]
         result = self.result(image)
-        if channel is not None and rows is not None and channel < rows:
+        if channel is not None and channel < layout.rows:
             result = np.moveaxis(result[...], channel, -1)
         return np.ascontiguousarray(reshaped(result, (*plane, count)), dtype)
 
@@ -118,7 +120,7 @@ class Job:
         return result
 
     def storage(self, shape: Shape, dtype: np.dtype[Any]) -> Writable:
-        if math.prod(shape) <= _denoiser.MOST_IN_MEMORY:
+        if math.prod(shape) <= denoising.MOST_IN_MEMORY:
             return np.empty(shape, dtype)
         folder = self.target.parent  # the system's temporary folder is often in memory
         if shutil.disk_usage(folder).free < math.prod(shape) * dtype.itemsize:
@@ -139,17 +141,17 @@ class Job:
     def _here(self, image: Image, chunks: Shape | None) -> Iterator[tuple[Region, Block]]:
         denoiser = Denoiser(image, self.settings)
         assumption = self._remember(image, denoiser.assume())
-        most = _denoiser.MOST_IN_MEMORY // 2 if denoiser.streams else image.size
+        most = denoising.MOST_IN_MEMORY // 2 if denoiser.streams else image.size
         for region in blocks(image.pixels.shape, denoiser.layout.block_steps(most, chunks)):
             size = math.prod(shape_of(region))
             yield region, denoiser.block(region, assumption, self._part(size))
 
     def _on_cluster(self, image: Image, chunks: Shape | None) -> Iterator[tuple[Region, Block]]:
         assert self._cluster is not None
-        remote = self._cluster.image(self.source, image, self.settings, self.tick)
+        remote = self._cluster(self.source, image, self.settings, self.tick)
         assumption = self._remember(image, remote.assume())
         # Smaller blocks than on one computer, so that one image feeds many workers.
-        steps = self.layout(image).block_steps(_denoiser.MOST_IN_MEMORY // 4, chunks)
+        steps = self.layout(image).block_steps(denoising.MOST_IN_MEMORY // 4, chunks)
         yield from remote.blocks(blocks(image.pixels.shape, steps), assumption)
 
     def _remember(self, image: Image, assumption: Assumption) -> Assumption:

@@ -9,9 +9,9 @@ import numpy as np
 import PIL.Image
 from PIL.JpegImagePlugin import JpegImageFile
 
-from .._errors import FileError, damaged
-from .._job import Job
-from .._source import Image, Limit, Photo, Source
+from nlh_cy.io._image.errors import FileError, damaged
+from nlh_cy.io._image.source import Image, Limit, Photo, Source
+from nlh_cy.io._job.job import Job
 
 # With full-resolution colour, this leaves an error of about one level in 255.
 _QUALITY = 98

@@ -10,9 +10,9 @@ from pathlib import Path
 
 import imagecodecs
 
-from .._errors import FileError, damaged, one_bit
-from .._job import Job
-from .._source import Image, Limit, Photo, Source
+from nlh_cy.io._image.errors import FileError, damaged, one_bit
+from nlh_cy.io._image.source import Image, Limit, Photo, Source
+from nlh_cy.io._job.job import Job
 
 Chunk = tuple[bytes, bytes]
 

@@ -8,9 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
-from .._errors import FileError, damaged, one_bit
-from .._job import Job
-from .._source import Image, Limit, Source
+from nlh_cy.io._image.errors import FileError, damaged, one_bit
+from nlh_cy.io._image.source import Image, Limit, Source
+from nlh_cy.io._job.job import Job
 
 _COMMENT = rb"#[^\r\n]*+"
 _NUMBER = rb"(?:\s|" + _COMMENT + rb")++(\d+)"

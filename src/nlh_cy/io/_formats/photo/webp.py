@@ -9,9 +9,9 @@ import numpy as np
 import PIL.Image
 from PIL.WebPImagePlugin import WebPImageFile
 
-from .._errors import FileError, damaged
-from .._job import Job
-from .._source import Image, Limit, Photo, Source
+from nlh_cy.io._image.errors import FileError, damaged
+from nlh_cy.io._image.source import Image, Limit, Photo, Source
+from nlh_cy.io._job.job import Job
 
 _QUALITY = 98
 _MOST_SIDE = 16383

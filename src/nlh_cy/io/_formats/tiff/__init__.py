@@ -1,11 +1,14 @@
-"""TIFF in all its kinds. A TIFF input is copied page by page; any other is written anew."""
+"""TIFF in all its kinds. A TIFF input is copied page by page; any other is written anew.
+
+Imports `_job` and `_image`.
+"""
 
 from pathlib import Path
 
-from .._job import Job
-from .tiff_copy import write_copy
-from .tiff_new import write_new
-from .tiff_read import TiffSource, read
+from nlh_cy.io._job.job import Job
+from .copy import write_copy
+from .new import write_new
+from .reader import TiffSource, read
 
 __all__ = ["read", "write"]
 

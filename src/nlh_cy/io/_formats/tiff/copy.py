@@ -1,7 +1,5 @@
 """Writing a TIFF file that has the pages and tags of its input, and new pixels."""
 
-from __future__ import annotations
-
 from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
@@ -11,24 +9,35 @@ import numpy as np
 import tifffile
 from tifffile import COMPRESSION, PHOTOMETRIC, TiffPage
 
-from .._arrays import Readable, Shape, from_frames, reshaped, view
-from .._formats import reading
-from .._job import Job
-from .._pyramid import shrink
+from nlh_cy.io._image.arrays import Readable, Shape, from_frames, reshaped, view
+from nlh_cy.io._image.errors import reading
+from nlh_cy.io._image.levels import shrink
+from nlh_cy.io._job.job import Job
 from . import ifd
-from .tiff_pages import MOST_CLASSIC_BYTES, check_page, decodes_to_rgb, read_page, write_pixels
-from .tiff_read import Stack, TiffSource
-from .tiff_tags import extra_tags, link_directories
+from .ifd import TAG
+from .pages import MOST_CLASSIC_BYTES, check_page, decodes_to_rgb, read_page, write_pixels
+from .reader import Stack, TiffSource
+from .tags import extra_tags, link_directories
 
-_DESCRIPTION, _SOFTWARE, _COLORMAP = 270, 305, 320
 # Tags that tifffile writes itself, or that describe the old encoding or point into the old file.
-_STRUCTURE = {254, 255, 256, 257, 258, 259, 262, 266, 273, 277, 278, 279, 282, 283, 284, 288, 289}
-_STRUCTURE |= {292, 293, 296, 317, 322, 323, 324, 325, 330, 338, 339, 347, 400, 32997, 32998, 50674}
-_STRUCTURE |= {*range(512, 522), 530, 531, 532}
+_STRUCTURE = ifd.codes("""
+    NewSubfileType SubfileType ImageWidth ImageLength BitsPerSample Compression FillOrder
+    PhotometricInterpretation StripOffsets SamplesPerPixel RowsPerStrip StripByteCounts XResolution
+    YResolution PlanarConfiguration FreeOffsets FreeByteCounts T4Options T6Options ResolutionUnit
+    Predictor TileWidth TileLength TileOffsets TileByteCounts SubIFDs ExtraSamples SampleFormat
+    JPEGTables GlobalParametersIFD ImageDepth TileDepth LercParameters JPEGProc JPEGRestartInterval
+    JPEGInterchangeFormat JPEGInterchangeFormatLength JPEGLosslessPredictors JPEGPointTransforms
+    JPEGQTables JPEGDCTables JPEGACTables YCbCrSubSampling YCbCrPositioning ReferenceBlackWhite
+""")
 # Vendors' tags that hold offsets, which would point at something else in the new file.
-_OFFSETS = dict.fromkeys(range(33628, 33632), "MetaMorph")
-_OFFSETS |= {34412: "Zeiss LSM", 33560: "Olympus SIS", 37706: "TVIPS"}
-_SAMPLE_RANGE = {280, 281, 340, 341}
+_OFFSETS = dict.fromkeys(ifd.codes("UIC1tag UIC2tag UIC3tag UIC4tag"), "MetaMorph")
+_OFFSETS |= {
+    TAG["CZ_LSMINFO"]: "Zeiss LSM",
+    TAG["OlympusSIS"]: "Olympus SIS",
+    TAG["TVIPS"]: "TVIPS",
+}
+_SAMPLE_RANGE = ifd.codes("MinSampleValue MaxSampleValue SMinSampleValue SMaxSampleValue")
+_DESCRIPTION, _SOFTWARE, _COLORMAP = TAG["ImageDescription"], TAG["Software"], TAG["ColorMap"]
 _LOSSLESS = {
     COMPRESSION.LZW,
     COMPRESSION.ADOBE_DEFLATE,
@@ -114,7 +123,7 @@ class _Copier:
         return from_frames((), page.shape, page.dtype, lambda _, part: read_page(page, file, part))
 
     def _smaller(self, pixels: Readable, page: TiffPage, leading: Shape = ()) -> Readable:
-        if self.job.settings.strength == 0 and not self.job.settings.dtype and not leading:
+        if self.job.settings.options.strength == 0 and not self.job.settings.dtype and not leading:
             return self._unchanged(page)
         small = self.job.storage(leading + page.shape, pixels.dtype)
         shrink(pixels, small, self.job.tick)
@@ -172,7 +181,7 @@ class _Copier:
         photometric = _photometric(page, pixels, to_rgb)
         options = self._encoding(page, pixels, to_rgb) | {
             "photometric": photometric,
-            "subfiletype": int(page.subfiletype) if 254 in page.tags else None,
+            "subfiletype": int(page.subfiletype) if "NewSubfileType" in page.tags else None,
             "extratags": extra_tags(entries, self.source.tiff.byteorder),
             "subifds": levels or None,
             "truncate": self.truncate,
@@ -182,7 +191,7 @@ class _Copier:
             fits = page.samplesperpixel - colors == len(page.extrasamples) > 0
             options |= {"planarconfig": page.planarconfig}
             options |= {"extrasamples": page.extrasamples} if fits else {}
-        ratios = [page.tags.valueof(code) for code in (282, 283)]
+        ratios = [page.tags.valueof(name) for name in ("XResolution", "YResolution")]
         if all(isinstance(ratio, tuple) and ratio[1] for ratio in ratios):
             options |= {"resolution": ratios, "resolutionunit": page.resolutionunit}
         axes = page.axes + "S" * to_rgb

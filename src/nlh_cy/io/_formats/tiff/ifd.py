@@ -9,14 +9,25 @@ import io
 import struct
 from collections.abc import Container, Sequence
 from dataclasses import dataclass
-from typing import IO, Literal
+from typing import IO, Any, Literal
 
-EXIF, GPS, INTEROPERABILITY = 34665, 34853, 40965
+from tifffile import TIFF
+
+TAG: Any = TIFF.TAGS  # gives a name its code
+EXIF, GPS, INTEROPERABILITY = TAG["ExifTag"], TAG["GPSTag"], TAG["InteroperabilityTag"]
 LONG, LONG8 = 4, 16
 # Bytes per value, by type: TIFF 6.0 section 2, and BigTIFF.
 _SIZES = {1: 1, 2: 1, 3: 2, 4: 4, 5: 8, 6: 1, 7: 1, 8: 2, 9: 4, 10: 8, 11: 4, 12: 8, 16: 8, 17: 8}
-# Description, make, model, orientation, date, artist, copyright, and the two directories.
-_PHOTO_TAGS = {270, 271, 272, 274, 306, 315, 33432, EXIF, GPS}
+
+
+def codes(names: str) -> set[int]:
+    return {TAG[name] for name in names.split()}
+
+
+_PHOTO_TAGS = codes("ImageDescription Make Model Orientation DateTime Artist Copyright") | {
+    EXIF,
+    GPS,
+}
 
 
 @dataclass(frozen=True)
@@ -103,7 +114,7 @@ def from_exif(exif: bytes) -> tuple[Dialect, list[Entry]]:
 
 def to_exif(entries: Sequence[Entry], byteorder: Literal["<", ">"]) -> bytes:
     # A TIFF's description tends to describe its own structure.
-    kept = [entry for entry in entries if entry.code in _PHOTO_TAGS - {270}]
+    kept = [entry for entry in entries if entry.code in _PHOTO_TAGS - codes("ImageDescription")]
     if not kept:
         return b""
     dialect, file = Dialect(byteorder), io.BytesIO(bytes(8))

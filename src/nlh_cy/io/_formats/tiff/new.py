@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import tifffile
 
-from .._arrays import indices, view
-from .._job import Job
-from .._source import Image
+from nlh_cy.io._image.arrays import indices, view
+from nlh_cy.io._image.source import Image
+from nlh_cy.io._job.job import Job
 from . import ifd
-from .tiff_pages import MOST_CLASSIC_BYTES, write_pixels
-from .tiff_tags import extra_tags, link_directories
+from .pages import MOST_CLASSIC_BYTES, write_pixels
+from .tags import extra_tags, link_directories
 
 _XMP = 700
 _NOT_XML = re.compile("[\0-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
@@ -45,14 +45,14 @@ def _write_image(
 ) -> None:
     layout = job.layout(image)
     axes, shape = layout.axes, layout.shape
-    *leading, rows, columns, channel = layout.order
+    leading, rows, columns, channel = layout.leading, layout.rows, layout.columns, layout.channel
     # Channels of three colours in the last axis are what other programs call RGB.
     interleaved = channel is not None and (
         axes[channel] == "S" or (image.axes[channel] == "Q" and channel == len(axes) - 1)
     )
     outer = sorted(a for a in [*leading, None if interleaved else channel] if a is not None)
     letters = {axis: axes[axis] for axis in outer}
-    if ome and leading and (stack := leading[-1]) is not None and axes[stack] == "Q":
+    if ome and (stack := layout.stack) is not None and axes[stack] == "Q":
         letters[stack] = "Z"
     # OME knows only these three, so any other axis gives separate images.
     apart = [axis for axis in outer if ome and letters[axis] not in "TZC"]

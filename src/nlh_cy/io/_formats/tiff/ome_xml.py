@@ -4,8 +4,6 @@ tifffile would follow the XML into other files, and fill planes that it cannot f
 Here each file of a set gives only its own planes, and keeps them on the same pages.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -13,9 +11,9 @@ from xml.dom import minidom
 
 import numpy as np
 
-from .._arrays import Shape
-from .._errors import damaged
-from .._source import Limit
+from nlh_cy.io._image.arrays import Shape
+from nlh_cy.io._image.errors import damaged
+from nlh_cy.io._image.source import Limit
 
 _TYPES = {"float32": "float", "float64": "double"}
 

@@ -1,7 +1,5 @@
 """The pixels of TIFF pages: reading part of one, and feeding tifffile's writer."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Iterator
 from typing import IO, Any
@@ -11,10 +9,19 @@ import tifffile
 from numpy.typing import NDArray
 from tifffile import COMPRESSION, TiffPage
 
-from .. import _denoiser
-from .._arrays import FileArray, Readable, Region, Shape, blocks, runs, shape_of, whole
-from .._errors import FileError, damaged
-from .._source import Limit
+from nlh_cy.io._image.arrays import (
+    FileArray,
+    Readable,
+    Region,
+    Shape,
+    blocks,
+    runs,
+    shape_of,
+    whole,
+)
+from nlh_cy.io._image.errors import FileError, damaged
+from nlh_cy.io._image.source import Limit
+from nlh_cy.io._job import denoiser as denoising
 
 # A classic TIFF ends at 4 GiB. LZW can make noise half as large again.
 MOST_CLASSIC_BYTES = 2**32 * 0.6
@@ -61,31 +68,24 @@ def read_page(page: TiffPage, file: IO[bytes], region: Region) -> NDArray[Any]:
     rows, columns, samples = parts["Y"], parts["X"], parts.get("S", slice(0, 1))
     planes, _, height, width, contiguous = page.shaped
     tall, wide = (page.tilelength, page.tilewidth) if page.is_tiled else (page.rowsperstrip, width)
-    down, across = -(-height // tall), -(-width // wide)
     wanted = samples if planes > 1 else slice(0, 1)
+    numbers = np.arange(math.prod(page.chunked)).reshape(planes, -(-height // tall), -1)
+    touched = numbers[wanted, _touched(rows, tall), _touched(columns, wide)].ravel().tolist()
     block = np.zeros((*shape_of((wanted, rows, columns)), contiguous), page.dtype)
-    for plane, target in enumerate(block, wanted.start):
-        for top in range(rows.start // tall * tall, rows.stop, tall):
-            for left in range(columns.start // wide * wide, columns.stop, wide):
-                index = (plane * down + top // tall) * across + left // wide
-                if (segment := _segment(page, file, index)) is None:
-                    continue
-                inside = segment[
-                    max(rows.start - top, 0) : rows.stop - top,
-                    max(columns.start - left, 0) : columns.stop - left,
-                ]
-                y, x = max(top - rows.start, 0), max(left - columns.start, 0)
-                target[y : y + inside.shape[0], x : x + inside.shape[1]] = inside
+    offsets, counts = ([of[k] for k in touched] for of in (page.dataoffsets, page.databytecounts))
+    tables = {"jpegtables": page.jpegtables, "jpegheader": page.jpegheader}
+    for data, number in page.parent.filehandle.read_segments(offsets, counts, indices=touched):
+        segment, (plane, _, top, left, _), _ = page.decode(data, number, **tables)
+        if segment is not None:  # a sparse file has empty tiles
+            y, x = top - rows.start, left - columns.start
+            inside = segment[0, max(-y, 0) : rows.stop - top, max(-x, 0) : columns.stop - left]
+            target = block[plane - wanted.start, max(y, 0) :, max(x, 0) :]
+            target[: inside.shape[0], : inside.shape[1]] = inside
     return block if planes > 1 else block[..., samples]
 
 
-def _segment(page: TiffPage, file: IO[bytes], index: int) -> NDArray[Any] | None:
-    if not page.databytecounts[index]:  # a sparse file's empty tile
-        return None
-    file.seek(page.dataoffsets[index])
-    data = file.read(page.databytecounts[index])
-    segment = page.decode(data, index, jpegtables=page.jpegtables, jpegheader=page.jpegheader)[0]
-    return None if segment is None else segment[0]
+def _touched(part: slice, side: int) -> slice:
+    return slice(part.start // side, -(-part.stop // side))
 
 
 def write_pixels(
@@ -98,7 +98,7 @@ def write_pixels(
     """Write pages whose axes are the last of `pixels`, holding little of them at a time."""
     page_shape = pixels.shape[-len(page_axes) :]
     encoded = options.get("compression") or options.get("bitspersample")
-    if encoded and not options.get("tile") and math.prod(page_shape) > _denoiser.MOST_IN_MEMORY:
+    if encoded and not options.get("tile") and math.prod(page_shape) > denoising.MOST_IN_MEMORY:
         options["tile"] = (512, 512)  # tifffile needs a whole page at once to write it in strips
     if tile := options.get("tile"):
         pieces = _tiles(pixels, page_axes, tile)

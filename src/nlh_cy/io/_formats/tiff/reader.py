@@ -17,14 +17,22 @@ import tifffile
 from numpy.typing import NDArray
 from tifffile import EXTRASAMPLE, PHOTOMETRIC, RESUNIT, TiffPage
 
-from .._arrays import FileArray, Readable, Region, Shape, from_frames, reshaped, shape_of
-from .._errors import FileError, damaged, one_bit
-from .._source import Image, Limit, Photo, Source
+from nlh_cy.io._image.arrays import (
+    FileArray,
+    Readable,
+    Region,
+    Shape,
+    from_frames,
+    reshaped,
+    shape_of,
+)
+from nlh_cy.io._image.errors import FileError, damaged, one_bit
+from nlh_cy.io._image.source import Image, Limit, Photo, Source
 from . import ifd
 from .ome_xml import OmeXml
-from .tiff_pages import check_page, decodes_to_rgb, read_page
+from .pages import check_page, decodes_to_rgb, read_page
 
-_ICC, _XMP = 34675, 700
+_PIXEL_PLACES = ifd.codes("StripOffsets StripByteCounts TileOffsets TileByteCounts")
 _INTENSITIES = {
     PHOTOMETRIC.MINISWHITE,
     PHOTOMETRIC.MINISBLACK,
@@ -251,14 +259,14 @@ def _is_ramp(page: TiffPage) -> bool:
 
 
 def _photo(source: TiffSource, page: TiffPage) -> Photo:
-    entries = ifd.read_entries(source.file, page.offset, source.dialect, skip=(273, 279, 324, 325))
+    entries = ifd.read_entries(source.file, page.offset, source.dialect, skip=_PIXEL_PLACES)
     values = {entry.code: entry.value for entry in entries}
     per_inch = {RESUNIT.INCH: 1.0, RESUNIT.CENTIMETER: 2.54}.get(RESUNIT(page.resolutionunit))
-    across, down = (_ratio(page.tags.valueof(code)) for code in (282, 283))
+    across, down = (_ratio(page.tags.valueof(name)) for name in ("XResolution", "YResolution"))
     return Photo(
-        values.get(_ICC, b""),
+        values.get(ifd.TAG["InterColorProfile"], b""),
         ifd.to_exif(entries, source.tiff.byteorder),
-        values.get(_XMP, b""),
+        values.get(ifd.TAG["XMP"], b""),
         (across * per_inch, down * per_inch) if per_inch and across and down else None,
         cmyk=page.photometric == PHOTOMETRIC.SEPARATED,
         tiff_only=_tiff_only(page),

@@ -5,11 +5,11 @@ from pathlib import Path
 
 from numpy.lib import format as npy
 
-from .._arrays import FileArray, Readable, view
-from .._axes import unnamed_axes
-from .._errors import FileError, damaged
-from .._job import Job
-from .._source import Image, Limit, Source
+from nlh_cy.io._image.arrays import FileArray, Readable, view
+from nlh_cy.io._image.axes import unnamed_axes
+from nlh_cy.io._image.errors import FileError, damaged
+from nlh_cy.io._image.source import Image, Limit, Source
+from nlh_cy.io._job.job import Job
 
 
 def read(path: Path, resources: ExitStack, limit: Limit) -> Source:

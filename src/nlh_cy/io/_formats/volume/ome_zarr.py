@@ -1,7 +1,5 @@
 """OME-Zarr 0.1 to 0.5: images, plates and collections. All but the images' pixels is copied."""
 
-from __future__ import annotations
-
 import json
 import shutil
 import warnings
@@ -13,13 +11,12 @@ from typing import Any
 
 import zarr
 
-from .._axes import unnamed_axes
-from .._errors import FileError, damaged
-from .._job import Job
-from .._pyramid import shrink
-from .._settings import RECORD_MARK
-from .._source import Image, Limit, Source
-from . import reading
+from nlh_cy.io._image.axes import unnamed_axes
+from nlh_cy.io._image.errors import FileError, damaged, reading
+from nlh_cy.io._image.levels import shrink
+from nlh_cy.io._image.source import Image, Limit, Source
+from nlh_cy.io._job.job import Job
+from nlh_cy.io._job.settings import RECORD_MARK
 
 _FACTORS = {"nanometer": 1e-3, "micrometer": 1.0, "millimeter": 1e3, "centimeter": 1e4}
 _FACTORS |= {"meter": 1e6, "angstrom": 1e-4}
@@ -74,7 +71,7 @@ def write(job: Job, draft: Path) -> None:
             chunks = array.shards or array.chunks
             if above is None:
                 job.fill(image, array, chunks)
-            elif job.settings.strength == 0 and job.keeps_dtype(image):
+            elif job.settings.options.strength == 0 and job.keeps_dtype(image):
                 with reading():
                     shrink(original, array, job.tick, chunks)
             else:

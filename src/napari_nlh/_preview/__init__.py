@@ -1,0 +1,1 @@
+"""The live preview. Imports `_widgets` and `_layers`."""

@@ -1,0 +1,1 @@
+"""The parts that the widgets are made of. Imports `_layers`."""

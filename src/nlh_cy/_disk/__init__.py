@@ -1,0 +1,1 @@
+"""How every file is published: whole or not at all. Imports nothing of NLH."""

@@ -1,0 +1,58 @@
+"""Where to look for the noise: a sample of bounded size from an image of any size."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nlh_cy.noise._areas import BLOCK
+from nlh_cy.noise._sample import Sample, sample_of, without_flat_areas
+from .volume import Region, Volume, plane_region
+
+_PIXELS = 1_200_000  # per channel. Noise is then known to a percent or so.
+_TILE_SIDE = 192  # Leaves a few dozen blocks on the coarsest level of the pyramid.
+_MOST_TILES = 64  # Each may cost the reading of a chunk.
+_ATTEMPTS = 8  # at finding noise in an image that is mostly masked
+_ENOUGH_PIXELS = 20_000
+
+
+def take_sample(volume: Volume) -> Sample:
+    """The same tiles for the same shape and content, however the image is stored."""
+    if min(volume.shape[-2:]) < BLOCK or not math.prod(volume.shape) * volume.channels:
+        nothing = np.empty((volume.channels, 0, BLOCK, BLOCK), np.float32)
+        return Sample(nothing, (0.0,) * volume.channels, (1.0,) * volume.channels)
+    kept: list[NDArray[Any]] = []
+    for attempt in range(_ATTEMPTS):
+        regions, is_whole = _choose_regions(volume.shape, attempt)
+        tiles = [without_flat_areas(volume.as_planes(each)) for each in volume.load(regions)]
+        kept += [tile for tile in tiles if not np.isnan(tile).all()]
+        if is_whole or sum(np.isfinite(t).any(axis=0).sum() for t in kept) >= _ENOUGH_PIXELS:
+            break
+    return sample_of(kept[:_MOST_TILES] or tiles[:1])
+
+
+def _choose_regions(shape: tuple[int, ...], attempt: int) -> tuple[list[Region], bool]:
+    """Tiles spread evenly over all axes, and whether they are the whole image."""
+    *others, height, width = shape
+    planes = math.prod(others)
+    if planes * height * width <= _PIXELS and planes <= _MOST_TILES:
+        whole = slice(0, height), slice(0, width)
+        return [plane_region(place, *whole) for place in np.ndindex(*others)], True
+    tall, wide = min(height, _TILE_SIDE), min(width, _TILE_SIDE)
+    down, across = height // tall, width // wide
+    cells = planes * down * across
+    count = min(_PIXELS // (tall * wide), _MOST_TILES, cells)
+    regions = []
+    for k in range(count):
+        # One cell from each stretch of cells; the golden ratio avoids any pattern in the image.
+        first, stop = cells * k // count, cells * (k + 1) // count
+        cell = first + int((k + attempt * count) * (math.sqrt(5) - 1) / 2 % 1 * (stop - first))
+        *place, line, column = map(int, np.unravel_index(cell, (*others, down, across)))
+        top, left = _spread(line, down, height - tall), _spread(column, across, width - wide)
+        regions.append(plane_region(tuple(place), slice(top, top + tall), slice(left, left + wide)))
+    return regions, count == cells
+
+
+def _spread(index: int, count: int, last: int) -> int:
+    return last * index // (count - 1) if count > 1 else last // 2

@@ -1,0 +1,102 @@
+"""The public functions that measure noise."""
+
+from typing import Any
+
+from . import _arguments as check
+from ._core.threads import Runner
+from ._engine.sampling import take_sample
+from ._options import Options
+from .noise._estimate import estimate_model
+from .noise._model import NoiseModel
+from .noise._sigma import white_sigmas
+
+
+def estimate_noise(
+    image: Any,
+    *,
+    channel_axis: int | None = None,
+    channels: str = Options.channels,
+    workers: int | None = None,
+) -> NoiseModel:
+    """Measure the noise of an image against intensity, by scale and by channel.
+
+    Parameters
+    ----------
+    image : array
+        A plane or a stack, as for `denoise_nlh`; also dask, Zarr or HDF5. About a million pixels
+        per channel are read, from all over it. NaN, constant areas, saturated and hot pixels are
+        left out.
+    channel_axis, channels, workers
+        As for `denoise_nlh`.
+
+    Returns
+    -------
+    NoiseModel
+        In the units of `image`. Where texture cannot be told from noise, σ errs on the low side.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skimage import data
+    >>> from nlh_cy import estimate_noise
+    >>> noisy = data.camera() + np.random.default_rng(0).normal(0, 10, (512, 512))
+    >>> estimate_noise(noisy).sigma.round()
+    array([10.])
+    """
+    volume = check.as_volume(image, channel_axis)
+    options = Options(channels=channels, workers=workers)
+    check.warn_of_likely_colour(volume, stacklevel=3)
+    with Runner(options.workers) as runner:
+        return estimate_model(take_sample(volume), channels, runner)
+
+
+def estimate_sigma_nlh(
+    image: Any,
+    *,
+    channel_axis: int | None = None,
+    average_sigmas: bool = False,
+    method: str = "calibrated",
+    workers: int | None = None,
+) -> float | list[float]:
+    """Estimate the standard deviation of white Gaussian noise from similar pixels.
+
+    A drop-in for `skimage.restoration.estimate_sigma`. Real noise is seldom white and even:
+    `estimate_noise` measures how it depends on intensity and scale.
+
+    Parameters
+    ----------
+    image : array
+        A plane or a stack, as for `denoise_nlh`. A large one is sampled.
+    channel_axis : int, optional
+        The axis of the colours or channels.
+    average_sigmas : bool
+        Return the mean over the channels instead of a list.
+    method : {"calibrated", "paper"}
+        "paper" is equations 3 and 4 as printed, which texture inflates and the choice of the
+        nearest rows deflates. "calibrated" uses the flattest groups and corrects for both.
+    workers : int, optional
+        Threads, as for `denoise_nlh`.
+
+    Returns
+    -------
+    float or list of float
+        In the units of `image`; a list if there is a `channel_axis` and no averaging. It is 0
+        where there is nothing to measure.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skimage import data
+    >>> from nlh_cy import estimate_sigma_nlh
+    >>> noisy = data.camera() + np.random.default_rng(0).normal(0, 10, (512, 512))
+    >>> round(estimate_sigma_nlh(noisy))
+    10
+    """
+    volume = check.as_volume(image, channel_axis)
+    check.check_choice("method", method, ("calibrated", "paper"))
+    check.warn_of_likely_colour(volume, stacklevel=3)
+    with Runner(check.check_workers(workers)) as runner:
+        sigmas = white_sigmas(take_sample(volume), method, runner)
+    if channel_axis is None or average_sigmas:
+        return sum(sigmas) / max(len(sigmas), 1)
+    return sigmas

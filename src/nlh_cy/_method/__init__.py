@@ -1,0 +1,1 @@
+"""What happens to a block, and the recipes. Imports `noise` and below."""

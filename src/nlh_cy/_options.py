@@ -1,0 +1,100 @@
+"""The denoising options. Each is declared here once, with its default, its check and its flag."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from numpy.typing import NDArray
+
+from . import _arguments as check
+from ._method.recipes import RECIPES
+from ._preset import Preset
+from .noise._model import NoiseModel
+
+Sigma = float | Sequence[float] | NDArray[Any] | None
+
+
+@dataclass(frozen=True)
+class Flag:
+    """How the command offers an option. `reads` is the choices, or what parses the text."""
+
+    reads: tuple[str, ...] | Callable[[str], object]
+    metavar: str | None
+    help: str
+
+
+def _option(default: object, checked: Callable[[Any], object], flag: Flag) -> Any:
+    return field(default=default, metadata={"checked": checked, "flag": flag})
+
+
+def _numbers(text: str) -> float | list[float]:
+    try:
+        values = [float(part) for part in text.split(",")]
+    except ValueError:
+        raise ValueError(f"{text!r} is not a number, or numbers like 4,5.5,7") from None
+    return values if len(values) > 1 else values[0]
+
+
+def _count_or_auto(text: str | int) -> int | str:
+    if text != "auto" and not str(text).isdecimal():
+        raise ValueError(f"{text!r} is neither 'auto' nor a whole number from 0 up")
+    return text if text == "auto" else int(text)
+
+
+def _checked_preset(preset: object) -> str | Preset:
+    if isinstance(preset, Preset):
+        return preset
+    return check.check_choice("preset", preset, _PRESETS, " or a Preset")
+
+
+_PRESETS = (*RECIPES, "paper")
+_CHANNELS = ("auto", "color", "independent")
+
+
+@dataclass(frozen=True)
+class Options:
+    """Checked as far as they can be without an image. `denoise_nlh` says what they mean."""
+
+    sigma: Sigma = _option(
+        None,
+        check.check_sigma,
+        Flag(
+            _numbers, "S[,S...]", "Known white noise in the file's units, one or one per channel."
+        ),
+    )
+    noise: NoiseModel | None = _option(
+        None, check.check_noise, Flag(str, "MODEL.json", "A model from 'nlh estimate --save'.")
+    )
+    strength: float = _option(
+        1.0,
+        check.check_strength,
+        Flag(
+            float, "NUMBER", "Scales the assumed noise: less keeps more grain, 0 changes nothing."
+        ),
+    )
+    preset: str | Preset = _option(
+        "balanced", _checked_preset, Flag(_PRESETS, None, "Speed against quality.")
+    )
+    channels: str = _option(
+        "auto",
+        lambda value: check.check_choice("channels", value, _CHANNELS),
+        Flag(_CHANNELS, None, "Whether channels are colours of one scene or separate dyes."),
+    )
+    neighbors: int | str = _option(
+        "auto",
+        check.check_neighbors,
+        Flag(_count_or_auto, "N|auto", "Slices on each side that may help; 0 keeps slices apart."),
+    )
+    workers: int | None = _option(
+        None, check.check_workers, Flag(int, "N", "Threads.  [default: all CPUs]")
+    )
+
+    def __post_init__(self) -> None:
+        for name, option in self.__dataclass_fields__.items():
+            object.__setattr__(self, name, option.metadata["checked"](getattr(self, name)))
+        if self.sigma is not None and self.noise is not None:
+            raise ValueError("Pass either sigma or noise, not both.")
+
+    @property
+    def is_published_method(self) -> bool:
+        return self.preset not in RECIPES

@@ -1,0 +1,1 @@
+"""Plain operations on planes of floats. Imports `_core`."""

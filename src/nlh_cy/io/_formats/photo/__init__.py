@@ -1,0 +1,1 @@
+"""Formats that hold one picture. Imports `_job` and `_image`."""

@@ -1,0 +1,1 @@
+"""Formats for arrays of any shape. Imports `_job` and `_image`."""
