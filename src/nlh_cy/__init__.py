@@ -6,6 +6,7 @@ from ._api import denoise_nlh, denoise_region
 from ._estimators import estimate_noise, estimate_sigma_nlh
 from ._preset import Preset
 from .noise._model import NoiseModel
+from .noise._warning import NoiseWarning
 
 if TYPE_CHECKING:
     from .io import FileResult, denoise_files
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
 __all__ = [
     "FileResult",
     "NoiseModel",
+    "NoiseWarning",
     "Preset",
     "__version__",
     "denoise_files",

@@ -9,6 +9,7 @@ import numpy as np
 
 from ._engine.volume import Region, Volume
 from .noise._model import NoiseModel
+from .noise._warning import warn
 
 _CALLER = 4  # frames up from a warning here, through the shared set-up and the public function
 
@@ -49,13 +50,12 @@ def as_volume(image: Any, channel_axis: int | None) -> Volume:
     return Volume.whole(image, channel_axis)
 
 
-def warn_of_likely_colour(volume: Volume, stacklevel: int = _CALLER) -> None:
+def warn_of_likely_colour(volume: Volume) -> None:
     shape = volume.shape
     if volume.channel_axis is None and len(shape) > 2 and shape[-1] in (3, 4) and shape[-2] > 4:
-        warnings.warn(
+        warn(
             f"An image of shape {shape} is being read as a stack of planes {shape[-1]} pixels "
-            "wide, which are too narrow to denoise. If it is in colour, pass channel_axis=-1.",
-            stacklevel=stacklevel,
+            "wide, which are too narrow to denoise. If it is in colour, pass channel_axis=-1."
         )
 
 

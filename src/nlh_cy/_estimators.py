@@ -45,7 +45,7 @@ def estimate_noise(
     """
     volume = check.as_volume(image, channel_axis)
     options = Options(channels=channels, workers=workers)
-    check.warn_of_likely_colour(volume, stacklevel=3)
+    check.warn_of_likely_colour(volume)
     with Runner(options.workers) as runner:
         return estimate_model(take_sample(volume), channels, runner)
 
@@ -94,7 +94,7 @@ def estimate_sigma_nlh(
     """
     volume = check.as_volume(image, channel_axis)
     check.check_choice("method", method, ("calibrated", "paper"))
-    check.warn_of_likely_colour(volume, stacklevel=3)
+    check.warn_of_likely_colour(volume)
     with Runner(check.check_workers(workers)) as runner:
         sigmas = white_sigmas(take_sample(volume), method, runner)
     if channel_axis is None or average_sigmas:
