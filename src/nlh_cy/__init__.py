@@ -9,11 +9,12 @@ from .noise._model import NoiseModel
 from .noise._warning import NoiseWarning
 
 if TYPE_CHECKING:
-    from .io import FileResult, denoise_files
+    from .io import FileImage, FileResult, denoise_files, open_image, save_image
 
     __version__: str
 
 __all__ = [
+    "FileImage",
     "FileResult",
     "NoiseModel",
     "NoiseWarning",
@@ -24,6 +25,8 @@ __all__ = [
     "denoise_region",
     "estimate_noise",
     "estimate_sigma_nlh",
+    "open_image",
+    "save_image",
 ]
 
 if not TYPE_CHECKING:
@@ -34,7 +37,7 @@ if not TYPE_CHECKING:
             from importlib.metadata import version
 
             return version("napari-nlh")
-        if name in ("FileResult", "denoise_files"):
+        if name in ("FileImage", "FileResult", "denoise_files", "open_image", "save_image"):
             from . import io
 
             return getattr(io, name)

@@ -84,7 +84,9 @@ def test_a_bad_command_line_is_explained(nlh, line, words):
 
 
 def test_estimate_prints_a_table_or_json(nlh):
-    header, *rows = (line.split() for line in nlh("estimate in").stdout.splitlines())
+    table, sentences = nlh("estimate in").stdout.split("\n\n")
+    assert sentences.splitlines()[0] == f"in/a.tif: {nlh_cy.estimate_noise(NOISY[0]).describe()}"
+    header, *rows = (line.split() for line in table.splitlines())
     assert header == ["sigma", "gain", "offset", "channel", "image"]
     assert [row[3:] for row in rows] == [
         ["1", "in/a.tif"],

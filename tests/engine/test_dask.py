@@ -107,3 +107,11 @@ def test_a_cluster_gives_the_same_result_though_a_worker_is_killed():
         os.kill(workers.pop(), signal.SIGKILL)
         assert not all(future.done() for future in futures)
         np.testing.assert_array_equal(result.compute(), expected)
+
+
+def test_a_zarr_array_is_read_through_its_own_getitem(tmp_path):
+    stored = zarr.create_array(tmp_path / "image.zarr", data=STACK[0], chunks=(32, 64))
+    image = da.from_array(stored, chunks=(32, 64), getitem=lambda array, key: array[key] - 500)
+    assert denoise_nlh(image, 5, preset="fast").mean().compute() == pytest.approx(
+        STACK[0].mean() - 500, abs=0.5
+    )

@@ -54,11 +54,17 @@ def _stored(image: Any) -> Any:
     sends none between workers.
     """
     zarr = sys.modules.get("zarr")
-    layer = image.dask.layers.get(f"original-{image.name}", {})
+    layer = getattr(image.dask, "layers", {}).get(f"original-{image.name}", {})
     source = next(iter(layer.values()), None)
     if zarr is None or source is None or not isinstance(source, zarr.Array):
         return None
-    return source if source.shape == image.shape else None
+    if (source.shape, source.dtype) != (image.shape, image.dtype):
+        return None
+    # The proof: it has the very tasks that dask makes for plain reading, with no getitem or lock.
+    plain = da.from_array(source, image.chunks, name=image.name)  # type: ignore[no-untyped-call]
+    first = (image.name, *(0,) * image.ndim)
+    tasks = [each.dask.cull({first})[first] for each in (image, plain)]
+    return source if tasks[0] == tasks[1] else None
 
 
 def _merged(sizes: tuple[int, ...], aim: int, least: int) -> tuple[int, ...]:

@@ -35,7 +35,7 @@ def demo(output: str | None, preset: Any, workers: int | None, overwrite: bool) 
 
     from nlh_cy import _core
     from nlh_cy._core.threads import resolve_workers
-    from nlh_cy._disk.drafts import whole_or_nothing
+    from nlh_cy._disk.drafts import publish
 
     path = Path(output or _DEFAULT_OUTPUT)
     if path.suffix.lower() not in _FORMATS:
@@ -51,8 +51,10 @@ def demo(output: str | None, preset: Any, workers: int | None, overwrite: bool) 
     seconds = time.perf_counter() - start
     before, after = _psnr(noisy, clean), _psnr(denoised, clean)
     picture = _picture({f"Noisy: {before:.1f} dB": noisy, f"Denoised: {after:.1f} dB": denoised})
-    with shared.refusing(), whole_or_nothing(path) as draft:
-        picture.save(draft, _FORMATS[path.suffix.lower()], quality=92, subsampling=0)
+    with shared.refusing():
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with publish(path, replace=overwrite or not output) as draft, draft.open() as file:
+            picture.save(file, _FORMATS[path.suffix.lower()], quality=92, subsampling=0)
     height, width, _ = clean.shape
     click.echo(
         f"image       {width} x {height} RGB, Gaussian noise of sigma {_SIGMA:g} added\n"

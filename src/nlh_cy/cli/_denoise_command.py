@@ -8,6 +8,7 @@ from typing import Any
 import click
 
 from nlh_cy.io import FileResult, denoise_files
+from nlh_cy.io._batch.report import ReportError
 from . import _shared as shared
 from ._progress import progress_display
 
@@ -16,10 +17,11 @@ Examples:
   nlh denoise photo.jpg -o clean.png --strength 0.8
   nlh denoise raw/ -o denoised/ --recursive --report report.csv
   nlh denoise "day*/well_*.tif" -o denoised/ --noise camera.json
+  nlh denoise frames/ -o denoised/ --series
   nlh denoise movie.npy -o clean.npy --axes TCYX --dtype float32
   nlh denoise brain.ome.zarr -o clean.ome.zarr --scheduler tcp://head:8786
 
-Exit status: 0 if all went well, 1 if a file failed, 2 if nothing was started.
+Exit status: 0 if all went well, 1 if a file or the report failed, 2 if nothing was started.
 """
 
 
@@ -35,6 +37,13 @@ Exit status: 0 if all went well, 1 if a file failed, 2 if nothing was started.
     metavar="TYPE",
     help="Pixel type of the output, such as float32. Values are not rescaled.",
 )
+@click.option(
+    "--quality",
+    type=int,
+    metavar="1-100",
+    help="For JPEG and lossy WebP.  [default: a JPEG is encoded like its input]",
+)
+@shared.series
 @shared.recursive
 @shared.overwrite
 @click.option("--report", metavar="FILE.csv", help="Write one row per file.")
@@ -44,24 +53,31 @@ Exit status: 0 if all went well, 1 if a file failed, 2 if nothing was started.
 def denoise(inputs: tuple[str, ...], output: str, quiet: bool, **options: Any) -> None:
     """Denoise files, folders and patterns into files of the same kind, with their metadata.
 
-    Reads TIFF, PNG, JPEG, WebP, PGM/PPM, NPY, OME-Zarr, CZI, ND2 and LIF. An input is never
-    replaced. Outputs that exist are kept, so the same command resumes a batch that was stopped.
+    Reads TIFF, PNG, JPEG, WebP, BMP, PGM/PPM, DNG, NPY, OME-Zarr, HDF5, MRC, NIfTI, FITS, DICOM,
+    LSM, STK, CZI, ND2 and LIF. An input is never replaced. Outputs that exist are kept, so the
+    same command resumes a batch that was stopped.
     """
     start = time.perf_counter()
+    counts: Counter[str] = Counter()
+    reported = True
     with shared.refusing(), progress_display(quiet) as display:
 
         def tell(result: FileResult) -> None:
+            counts[result.status] += 1
             if result.status == "failed" or not quiet:
                 display.line(shared.printable(_line(result)), error=result.status == "failed")
 
-        results = denoise_files(inputs, output, progress=display.update, on_result=tell, **options)
-    counts = Counter(result.status for result in results)
+        try:
+            denoise_files(inputs, output, progress=display.update, on_result=tell, **options)
+        except ReportError as error:
+            display.line(shared.printable(f"failed  {error}"), error=True)
+            reported = False
     if not quiet:
         others = (
             f", {counts[status]} {status}" for status in ("skipped", "failed") if counts[status]
         )
         click.echo(f"{counts['done']} done{''.join(others)} in {time.perf_counter() - start:.1f} s")
-    sys.exit(1 if counts["failed"] else 0)
+    sys.exit(1 if counts["failed"] or not reported else 0)
 
 
 def _line(result: FileResult) -> str:

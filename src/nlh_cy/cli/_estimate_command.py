@@ -2,6 +2,7 @@
 
 import json
 import math
+import os
 import sys
 from collections.abc import Iterable
 from pathlib import Path
@@ -9,20 +10,25 @@ from typing import Any
 
 import click
 
-from nlh_cy._disk.drafts import whole_or_nothing
+from nlh_cy._disk.drafts import publish
 from nlh_cy._options import Options
-from nlh_cy.io._batch.pairs import Input, check_outputs, find_inputs
-from nlh_cy.io._batch.survey import Estimate, estimate_file
+from nlh_cy.io._batch.guard import check_outputs, check_replaceable
+from nlh_cy.io._batch.inputs import STRANGER, Input, find_inputs
+from nlh_cy.io._batch.series import find_series
+from nlh_cy.io._batch.survey import Estimate, estimate_file, estimate_series, pool
 from nlh_cy.io._image.errors import explain
 from nlh_cy.io._job.settings import Settings
 from . import _shared as shared
+
+Found = list[tuple[Input, Estimate]]
+Targets = list[tuple[Estimate, Path]]
 
 _PLOTS = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".tif", ".tiff")
 _EXAMPLES = """\b
 Examples:
   nlh estimate raw/
   nlh estimate stack.tif --json
-  nlh estimate stack.tif --save camera.json --plot camera.png
+  nlh estimate frames/ --save camera.json --plot camera.png
 """
 
 
@@ -33,13 +39,15 @@ Examples:
     "--save",
     "-o",
     metavar="MODEL.json",
-    help="Save the model, for 'nlh denoise --noise'. A folder for several images.",
+    help="Save the model, for 'nlh denoise --noise'. One file pools all images; a folder gets a "
+    "model for each.",
 )
 @click.option(
-    "--plot", metavar="PLOT.png", help="Save its plot (PNG, PDF or SVG). A folder for several."
+    "--plot", metavar="PLOT.png", help="Save its plot (PNG, PDF or SVG), in the same way."
 )
 @shared.denoising_options("channels", "workers")
 @shared.axes
+@shared.series
 @shared.recursive
 @shared.overwrite
 @shared.max_gigapixels
@@ -48,6 +56,7 @@ def estimate(
     as_json: bool,
     save: str | None,
     plot: str | None,
+    series: bool,
     recursive: bool,
     overwrite: bool,
     axes: str | None,
@@ -61,23 +70,45 @@ def estimate(
     """
     with shared.refusing():
         settings = Settings.checked(max_gigapixels, Options(**options), axes)
-        files, _ = find_inputs(inputs, recursive)
-    found: list[tuple[Input, Estimate]] = []
-    failed = False
-    for file in files:
-        try:
-            found += [(file, estimate) for estimate in estimate_file(file.path, settings)]
-        except Exception as error:
-            click.echo(shared.printable(f"failed  {file.path}: {explain(error)}"), err=True)
-            failed = True
+        files = find_inputs(inputs, recursive)
+        one_model, one_plot = _is_one_file(save, (".json",)), _is_one_file(plot, _PLOTS)
+    found, failed = _measure(files, series, settings)
     estimates = [estimate for _, estimate in found]
     if as_json:
         click.echo(json.dumps(list(map(_entry, estimates)), indent=2))
     elif estimates:
         _print_table(estimates)
-    with shared.refusing():
-        _save(files, found, save, plot, overwrite)
+    if found:
+        with shared.refusing():
+            pooled = estimates[0]
+            if len(found) > 1 and (one_model or one_plot):
+                pooled = pool(estimates, settings)
+                click.echo(_summary(pooled), err=as_json)
+            models = _targets(found, save, pooled if one_model else None, ".json")
+            plots = _targets(found, plot, pooled if one_plot else None, ".png")
+            _save(files, models, plots, overwrite)
     sys.exit(int(failed))
+
+
+def _measure(files: list[Input], by_number: bool, settings: Settings) -> tuple[Found, bool]:
+    """The estimates, and whether any file failed."""
+    paths = [file.path for file in files if not file.stranger]
+    stacks = find_series(paths, by_number, settings, lambda: None)
+    stack_of = {path: stack for stack in stacks for path in stack.paths}
+    found: Found = []
+    failed = False
+    for file in files:
+        try:
+            if file.stranger:
+                click.echo(shared.printable(f"skipped {file.path}: {STRANGER}"), err=True)
+            elif (stack := stack_of.get(file.path)) is None:
+                found += [(file, estimate) for estimate in estimate_file(file.path, settings)]
+            elif file.path == stack.paths[0]:
+                found.append((file, estimate_series(stack, settings)))
+        except Exception as error:
+            click.echo(shared.printable(f"failed  {file.path}: {explain(error)}"), err=True)
+            failed = True
+    return found, failed
 
 
 def _entry(estimate: Estimate) -> dict[str, object]:
@@ -112,57 +143,62 @@ def _print_table(estimates: list[Estimate]) -> None:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     for *cells, name in rows:
         click.echo("  ".join([*map(str.rjust, cells, widths), name]))
+    click.echo()
     for estimate in estimates:
+        click.echo(f"{_name(estimate)}: {estimate.model.describe()}")
         if estimate.message:
-            click.echo(f"{_name(estimate)}: {estimate.message}", err=True)
+            click.echo(f"{_name(estimate)}: {shared.printable(estimate.message)}", err=True)
+
+
+def _summary(pooled: Estimate) -> str:
+    model = pooled.model
+    figures = [
+        f"{name} {' '.join(map(shared.number, values))}"
+        for name, values in (("sigma", model.sigma), ("gain", model.gain))
+        if None not in _finite(values)
+    ]
+    return f"The model is {pooled.message}: {', '.join(figures)}. {model.describe()}"
 
 
 def _name(estimate: Estimate) -> str:
     return shared.printable(estimate.path) + (f" #{estimate.series}" if estimate.series else "")
 
 
-def _save(
-    files: list[Input],
-    found: list[tuple[Input, Estimate]],
-    save: str | None,
-    plot: str | None,
-    overwrite: bool,
-) -> None:
-    models, plots = _targets(found, save, (".json",)), _targets(found, plot, _PLOTS)
+def _is_one_file(name: str | None, suffixes: tuple[str, ...]) -> bool:
+    if name is None or Path(name).is_dir() or name.endswith(("/", os.sep)):
+        return False
+    suffix = Path(name).suffix
+    if suffix and suffix.lower() not in suffixes:
+        raise ValueError(f"cannot save as {suffix}; use {', '.join(suffixes)} or a folder")
+    return bool(suffix)
+
+
+def _targets(found: Found, name: str | None, only: Estimate | None, suffix: str) -> Targets:
+    if name is None:
+        return []
+    if only:
+        return [(only, Path(name))]
+    return [
+        (each, Path(name) / f"{file.relative}{f'.{each.series}' if each.series else ''}{suffix}")
+        for file, each in found
+    ]
+
+
+def _save(files: list[Input], models: Targets, plots: Targets, overwrite: bool) -> None:
     targets = [(_name(estimate), path) for estimate, path in models + plots]
     check_outputs([file.path for file in files], targets)
     for _, path in targets:
-        if path.exists() and not overwrite:
+        check_replaceable(path)
+        if os.path.lexists(path) and not overwrite:
             raise ValueError(f"{path} exists, so nothing was saved; --overwrite replaces it")
+    for _, path in targets:
+        path.parent.mkdir(parents=True, exist_ok=True)
     for estimate, path in models:
-        with whole_or_nothing(path) as draft:
-            estimate.model.save(draft)
+        with publish(path, replace=overwrite) as draft:
+            draft.write(estimate.model.to_json().encode())
     for estimate, path in plots:
         from matplotlib.figure import Figure  # pyplot would look for a display
 
-        figure = estimate.model.plot(Figure(figsize=(9, 3.6), layout="constrained"))
-        with whole_or_nothing(path) as draft:
-            figure.savefig(draft, format=path.suffix[1:].lower(), dpi=150)
-
-
-def _targets(
-    found: list[tuple[Input, Estimate]], name: str | None, suffixes: tuple[str, ...]
-) -> list[tuple[Estimate, Path]]:
-    if name is None:
-        return []
-    target = Path(name)
-    if target.suffix.lower() in suffixes and not target.is_dir():
-        if len(found) > 1:
-            raise ValueError(
-                f"{name} is one file, but there are {len(found)} images; name a folder"
-            )
-        return [(estimate, target) for _, estimate in found]
-    if target.suffix and not target.is_dir():
-        raise ValueError(f"cannot save as {target.suffix}; use {', '.join(suffixes)} or a folder")
-    return [
-        (
-            estimate,
-            target / f"{file.relative}{f'.{n}' if (n := estimate.series) else ''}{suffixes[0]}",
-        )
-        for file, estimate in found
-    ]
+        figure = estimate.model.plot(Figure(figsize=(11, 3.6), layout="constrained"))
+        with publish(path, replace=overwrite) as draft, draft.open() as file:
+            figure.savefig(file, format=path.suffix[1:].lower(), dpi=150)

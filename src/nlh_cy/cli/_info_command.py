@@ -6,11 +6,12 @@ from importlib import metadata
 import click
 
 import nlh_cy
+from nlh_cy.io._image.errors import install_command
 
 _LIBRARIES = ("numpy", "tifffile", "imagecodecs", "pillow")
 _EXTRAS = {
     "dask": ("dask", "distributed", "zarr"),
-    "formats": ("pylibCZIrw", "nd2", "liffile"),
+    "formats": ("pylibCZIrw", "nd2", "liffile", "h5py", "mrcfile", "nibabel", "astropy", "pydicom"),
     "napari": ("napari",),
 }
 
@@ -30,7 +31,7 @@ def info() -> None:
         "libraries": _versions(_LIBRARIES),
     }
     for extra, names in _EXTRAS.items():
-        rows[f"[{extra}]"] = _versions(names) or f'missing: pip install "napari-nlh[{extra}]"'
+        rows[f"[{extra}]"] = _versions(names) or f"missing: {install_command(extra)}"
     for name, value in rows.items():
         click.echo(f"{name:12}{value}")
 

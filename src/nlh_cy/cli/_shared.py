@@ -10,22 +10,26 @@ import click
 
 from nlh_cy._options import Options
 from nlh_cy.io._image.errors import explain
+from nlh_cy.io._job.settings import MAX_GIGAPIXELS
 
 _CONTROL = re.compile("[\0-\x1f\x7f-\x9f]")
 
 inputs = click.argument("inputs", metavar="INPUT...", nargs=-1, required=True)
 recursive = click.option("-r", "--recursive", is_flag=True, help="Go into subfolders.")
 overwrite = click.option("--overwrite", is_flag=True, help="Replace outputs that exist.")
+series = click.option(
+    "--series", is_flag=True, help="Numbered files of one size in one folder are one stack."
+)
 axes = click.option(
     "--axes",
     metavar="LETTERS",
     help="The axes, such as TCYX, in place of what the file says: T time, Z depth, C channel, "
-    "S colour and alpha, P separate images.",
+    "S colour and alpha, P separate images. TC2YX splits the pages of a TIFF into 2 channels.",
 )
 max_gigapixels = click.option(
     "--max-gigapixels",
     type=float,
-    default=1000.0,
+    default=MAX_GIGAPIXELS,
     show_default=True,
     metavar="NUMBER",
     help="Refuse an image that declares more values than this.",

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
+from nlh_cy._disk.drafts import publish
 from . import _format
 from ._color import Channels
 from ._curve import Curve, Doubles
@@ -103,15 +104,8 @@ class NoiseModel:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model as JSON. The file appears whole or not at all."""
-        target = Path(path).resolve()
-        draft = target.with_name(f".{os.urandom(8).hex()}.tmp")
-        try:
-            draft.write_text(self.to_json(), encoding="utf-8")
-            draft.replace(target)
-        except OSError as error:
-            raise OSError(error.errno, error.strerror, os.fspath(path)) from None
-        finally:
-            draft.unlink(missing_ok=True)
+        with publish(Path(path).resolve(), replace=True) as draft:
+            draft.write(self.to_json().encode())
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:

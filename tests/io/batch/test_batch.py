@@ -69,8 +69,11 @@ def test_output_is_a_file_only_if_it_is_named_like_one(make):
         ([], "out", {}, "no image"),
         ("in", "", {}, "empty"),
         ("in", "one.tif", {}, "name a folder"),
-        ("in/a.tif", "a.bmp", {}, "cannot be written"),
-        ("in/a.tif", "a.zarr", {}, "only from OME-Zarr"),
+        ("in/a.tif", "a.gif", {}, "cannot be written"),
+        ("in/a.tif", "a.mrc", {}, "only from MRC"),
+        ("in/a.tif", "clean.jgp", {}, r"did you mean \.jpg"),
+        ("in/a.tif", "clean.tfi", {}, r"did you mean \.tif"),
+        ("in", "out", {"quality": 101}, "quality"),
         ("in", "top/sub/a.tif/out", {}, "cannot make the folder"),
         (["in", "top/sub"], "out", {}, "would both be written"),
         ("in", "in", {"overwrite": True}, "would replace the input"),
@@ -237,7 +240,7 @@ def test_a_saved_model_is_used_and_must_fit(make, run, refusal, expected, noisy)
     ("start", "library", "module", "extra"),
     [
         (b"ZISRAWFILE", "pylibCZIrw", "vendor.czi", "formats"),
-        (None, "zarr", "volume.ome_zarr", "dask"),
+        (None, "zarr", "ome_zarr", "dask"),
     ],
 )
 def test_a_missing_extra_gives_the_command(
@@ -246,5 +249,10 @@ def test_a_missing_extra_gives_the_command(
     path = tmp_path / ("a.czi" if start else "a.zarr")
     path.write_bytes(start) if start else (path.mkdir(), (path / ".zgroup").touch())
     monkeypatch.setitem(sys.modules, library, None)
-    monkeypatch.delitem(sys.modules, f"nlh_cy.io._formats.{module}", raising=False)
-    assert f'pip install "napari-nlh[{extra}]"' in refusal(path)
+    for name in [name for name in sys.modules if name.startswith(f"nlh_cy.io._formats.{module}")]:
+        monkeypatch.delitem(sys.modules, name)
+    cause, command = refusal(path).split(": ")
+    assert f"[{extra}]" in cause
+    assert command.startswith("pip install ")
+    assert f'"{library}>=' in command
+    assert "napari-nlh" not in command  # which is on no index

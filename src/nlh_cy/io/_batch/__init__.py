@@ -1,1 +1,4 @@
-"""Many files: their outputs, the loop, the cluster, the report. Imports `_formats` and below."""
+"""Many files: their outputs, series, the loop, the cluster, the report.
+
+Imports `_formats` and below.
+"""

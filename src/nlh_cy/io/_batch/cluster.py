@@ -6,16 +6,19 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-from nlh_cy.io._formats.table import missing_extra, open_source
+from nlh_cy.io._formats.opening import open_source
 from nlh_cy.io._image.arrays import Region
-from nlh_cy.io._image.errors import FileError, explain
-from nlh_cy.io._image.source import Image, Source
-from nlh_cy.io._job.denoiser import Assumption, Block, Denoiser
+from nlh_cy.io._image.errors import FileError, explain, missing_extra
+from nlh_cy.io._job.denoiser import Assumption, Denoiser
+from nlh_cy.io._job.job import Job
 from nlh_cy.io._job.settings import Settings
+from nlh_cy.io._job.supply import Blocks
+from .series import MemberError, Series
 
 _CONNECT_SECONDS = 10.0
 # A batch system may take a while to start or replace its workers.
@@ -54,11 +57,11 @@ class Cluster:
             self._seen_workers = time.monotonic()
         return min(threads + 1, _MOST_IN_FLIGHT)
 
-    def image(
-        self, source: Source, image: Image, settings: Settings, tick: Callable[[], None]
-    ) -> RemoteImage:
-        address = _Address(source.path.absolute(), source.images.index(image), settings)
-        return RemoteImage(self, address, tick)
+    def image(self, path: Path, index: int, settings: Settings) -> RemoteImage:
+        return RemoteImage(self, partial(_on_image, path.absolute(), index, settings))
+
+    def series(self, series: Series, settings: Settings) -> RemoteImage:
+        return RemoteImage(self, partial(_on_series, series, Path.cwd(), settings))
 
     def wait(self, future: Any, tick: Callable[[], None]) -> Any:
         while not future.done():
@@ -71,44 +74,52 @@ class Cluster:
         return future.result()
 
 
-@dataclass(frozen=True)
-class _Address:
-    """All that a worker needs to find an image."""
+def _on_image(
+    path: Path, index: int, settings: Settings, method: Callable[..., Any], *arguments: Any
+) -> Any:
+    _check_seen(path)
+    with open_source(path, settings.limit, settings.axes) as source:
+        return method(Denoiser(source.images[index], settings, stream=True), *arguments)
 
-    path: Path
-    index: int
-    settings: Settings
 
-    def call(self, method: Callable[..., Any], *arguments: Any) -> Any:
-        if not self.path.exists():
-            raise FileError("the workers do not see this path; put the inputs on a shared disk")
-        with open_source(self.path, self.settings.limit) as source:
-            denoiser = Denoiser(source.images[self.index], self.settings, stream=True)
-            return method(denoiser, *arguments)
+def _on_series(
+    series: Series, folder: Path, settings: Settings, method: Callable[..., Any], *arguments: Any
+) -> Any:
+    """The paths are relative to the client's working `folder`."""
+    names = {folder / path: path for path in series.paths}
+    _check_seen(next(iter(names)))
+    image = replace(series, paths=tuple(names)).image(settings)
+    try:
+        return method(Denoiser(image, replace(settings, axes=None), stream=True), *arguments)
+    except MemberError as error:
+        raise MemberError(names[error.args[0]], error.args[1]) from None
+
+
+def _check_seen(path: Path) -> None:
+    if not path.exists():
+        raise FileError("the workers do not see this path; put the inputs on a shared disk")
 
 
 @dataclass(frozen=True)
 class RemoteImage:
     cluster: Cluster
-    address: _Address
-    tick: Callable[[], None]
+    # Opens the image on a worker, and calls a method of its `Denoiser`.
+    call: Callable[..., Any]
 
-    def assume(self) -> Assumption:
-        assumption: Assumption = self.cluster.wait(self._submit(Denoiser.assume), self.tick)
+    def assume(self, job: Job) -> Assumption:
+        assumption: Assumption = self.cluster.wait(self._submit(Denoiser.assume), job.tick)
         return assumption
 
-    def blocks(
-        self, regions: Iterator[Region], assumption: Assumption
-    ) -> Iterator[tuple[Region, Block]]:
+    def blocks(self, job: Job, regions: Iterator[Region], *arguments: Any) -> Blocks:
         pending: deque[tuple[Region, Any]] = deque()
         while True:
             slots = self.cluster.slots()
             while len(pending) < slots and (region := next(regions, None)):
-                pending.append((region, self._submit(Denoiser.block, region, assumption)))
+                pending.append((region, self._submit(Denoiser.block, region, *arguments)))
             if not pending:
                 return
             region, future = pending.popleft()
-            yield region, self.cluster.wait(future, self.tick)
+            yield region, self.cluster.wait(future, job.tick)
 
     def _submit(self, method: Callable[..., Any], *arguments: Any) -> Any:
-        return self.cluster.client.submit(self.address.call, method, *arguments, pure=False)
+        return self.cluster.client.submit(partial(self.call, method, *arguments), pure=False)

@@ -4,16 +4,13 @@ Each module has `read(path, resources, limit) -> Source`, and those that can be 
 `write(job, draft)`.
 """
 
-import re
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from importlib import import_module
 from pathlib import Path
 from types import ModuleType
+from typing import Literal
 
-from nlh_cy.io._image.errors import FileError, damaged, reading
-from nlh_cy.io._image.source import Limit, Source
+from nlh_cy.io._image.errors import missing_extra
 
 
 @dataclass(frozen=True)
@@ -21,9 +18,13 @@ class Format:
     name: str
     module: str
     suffixes: tuple[str, ...]
+    # A pattern for the file's first bytes.
     signature: bytes | None
+    written: Literal["always", "from itself", "never"] = "always"
     extra: str | None = None
-    writable: bool = True
+    # Whether it holds floats, and whether it stores every value uncompressed.
+    floats: bool = False
+    raw: bool = False
 
     def load(self) -> ModuleType:
         try:
@@ -34,87 +35,50 @@ class Format:
             raise missing_extra(self.name, self.extra) from error
 
 
-TIFF = Format("TIFF", "tiff", (".tif", ".tiff", ".btf", ".tf2", ".tf8"), rb"II[*+]\0|MM\0[*+]")
-ZARR = Format("OME-Zarr", "volume.ome_zarr", (".zarr",), None, "dask")
+def _volume(name: str, suffixes: str, signature: bytes, **more: bool) -> Format:
+    module = f"volume.{name.lower()}"
+    return Format(name, module, _split(suffixes), signature, "from itself", "formats", **more)
+
+
+def _split(suffixes: str) -> tuple[str, ...]:
+    return tuple(f".{suffix}" for suffix in suffixes.split())
+
+
+_TIFF = rb"II[*+]\0|MM\0[*+]"
+TIFF = Format("TIFF", "tiff", _split("tif tiff btf tf2 tf8"), _TIFF, floats=True)
+ZARR = Format("OME-Zarr", "ome_zarr", (".zarr",), None, extra="dask", floats=True)
+# Where signatures overlap, the first one counts, unless the file's name asks for another.
 FORMATS = (
+    _volume("DICOM", "dcm dicom ima", rb".{128}DICM"),
     TIFF,
     Format("PNG", "photo.png", (".png",), rb"\x89PNG\r\n\x1a\n"),
-    Format("JPEG", "photo.jpeg", (".jpg", ".jpeg", ".jpe", ".jfif"), rb"\xff\xd8\xff"),
+    Format("JPEG", "photo.jpeg", _split("jpg jpeg jpe jfif"), rb"\xff\xd8\xff"),
     Format("WebP", "photo.webp", (".webp",), rb"RIFF....WEBP"),
-    Format("PGM/PPM", "photo.pnm", (".pgm", ".ppm", ".pnm", ".pbm"), rb"P[1-6]\s"),
-    Format("NPY", "volume.npy", (".npy",), rb"\x93NUMPY"),
+    Format("BMP", "photo.bmp", (".bmp",), rb"BM.{12}[\x0c(48@l|]\0\0\0", raw=True),
+    Format("PGM/PPM", "photo.pnm", _split("pgm ppm pnm pbm"), rb"P[1-6]\s+[\d#]", raw=True),
+    Format("DNG", "tiff.dng", (".dng",), _TIFF, "from itself"),
+    Format("NPY", "volume.npy", (".npy",), rb"\x93NUMPY", floats=True, raw=True),
     ZARR,
-    Format("CZI", "vendor.czi", (".czi",), rb"ZISRAWFILE", "formats", writable=False),
-    Format(
-        "ND2",
-        "vendor.nikon",
-        (".nd2",),
-        rb"\xda\xce\xbe\n|\0\0\0\x0cjP  ",
-        "formats",
-        writable=False,
-    ),
-    Format("LIF", "vendor.lif", (".lif",), rb"p\0\0\0....\*", "formats", writable=False),
-)
-# Images that cannot be read here. In a folder they are reported, where other files are passed over.
-_OTHER_IMAGES = re.compile(
-    r"\.(bmp|gif|hei[cf]|avif|jxl|jp2|exr|psd|dng|cr[23]|nef|arw|orf|raf|rw2"
-    r"|lsm|stk|oi[bfr]|vsi|ims|svs|ndpi|dv|mrc|dm[34]|dcm|nii|fits)"
+    _volume("HDF5", "h5 hdf5 hdf he5 nxs", rb"(.{512})?\x89HDF\r\n\x1a\n", floats=True),
+    _volume("MRC", "mrc mrcs map rec st ali", rb".{208}MAP[ \0]", floats=True, raw=True),
+    _volume("NIfTI", "nii", rb".{344}n\+1\0|....n\+2\0", floats=True, raw=True),
+    _volume("FITS", "fits fit fts fz", rb"SIMPLE  =", floats=True, raw=True),
+    Format("LSM", "vendor.lsm", (".lsm",), _TIFF, "never"),
+    Format("STK", "vendor.stk", (".stk",), _TIFF, "never"),
+    Format("CZI", "vendor.czi", (".czi",), rb"ZISRAWFILE", "never", "formats"),
+    Format("ND2", "vendor.nikon", (".nd2",), rb"\xda\xce\xbe\n|\0\0\0\x0cjP  ", "never", "formats"),
+    Format("LIF", "vendor.lif", (".lif",), rb"p\0\0\0....\*", "never", "formats"),
 )
 
 
-def missing_extra(purpose: str, extra: str) -> FileError:
-    return FileError(f'{purpose} needs more packages: pip install "napari-nlh[{extra}]"')
+def is_gzip_name(path: Path) -> bool:
+    return path.suffix.lower() == ".gz"
 
 
-def unsupported(path: Path) -> FileError:
-    names = ", ".join(format.name for format in FORMATS)
-    return FileError(f"{path.suffix or 'the file'} is not one of the supported formats: {names}")
+def suffix_of(path: Path) -> str:
+    """The extension that tells the format, which may lie before that of gzip."""
+    return (Path(path.stem) if is_gzip_name(path) else path).suffix.lower()
 
 
 def format_of_name(path: Path) -> Format | None:
-    return next((format for format in FORMATS if path.suffix.lower() in format.suffixes), None)
-
-
-def is_image_name(path: Path) -> bool:
-    return bool(format_of_name(path) or _OTHER_IMAGES.fullmatch(path.suffix.lower()))
-
-
-def is_zarr(path: Path) -> bool:
-    return any((path / name).is_file() for name in ("zarr.json", ".zgroup", ".zarray"))
-
-
-def format_of_content(path: Path) -> Format:
-    """Files are often misnamed, so their first bytes decide."""
-    if path.is_dir():
-        return ZARR
-    # Camera raw files, LSM and slides are TIFF inside, but much of their meaning is not.
-    if is_image_name(path) and not format_of_name(path):
-        raise unsupported(path)
-    if path.exists() and not path.is_file():
-        raise FileError("it is a pipe or a device; save the image to a file first")
-    with path.open("rb") as file:
-        start = file.read(16)
-    for format in FORMATS:
-        if format.signature and re.match(format.signature, start, re.DOTALL):
-            return format
-    if named := format_of_name(path):
-        raise damaged(f"it does not begin as {named.name} does" if start else "it is empty")
-    raise unsupported(path)
-
-
-@contextmanager
-def open_source(path: Path, limit: Limit) -> Iterator[Source]:
-    module = format_of_content(path).load()
-    with ExitStack() as resources:
-        with reading():
-            source: Source = module.read(path, resources, limit)
-        if not source.images:
-            raise FileError("; ".join(["the file holds no image to denoise", *source.notes]))
-        for image in source.images:
-            limit.check(image.pixels.shape)
-            if image.pixels.dtype.kind not in "uif":
-                raise FileError(
-                    f"values of type {image.pixels.dtype} cannot be denoised; "
-                    "save real intensities, as integers or floats"
-                )
-        yield source
+    return next((format for format in FORMATS if suffix_of(path) in format.suffixes), None)

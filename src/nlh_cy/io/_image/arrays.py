@@ -10,7 +10,7 @@ from typing import IO, Any, Protocol
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from .errors import damaged
+from .errors import damaged, reading
 
 Shape = tuple[int, ...]
 # One slice per axis, each with its start and stop given and inside the array, and no step.
@@ -37,6 +37,15 @@ def whole(shape: Shape) -> Region:
 
 def shape_of(region: Region) -> Shape:
     return tuple(part.stop - part.start for part in region)
+
+
+def spell(shape: Shape) -> str:
+    return " x ".join(map(str, shape))
+
+
+def with_part(parts: tuple[Any, ...], axis: int, part: object) -> tuple[Any, ...]:
+    """A shape or a region, with another entry for one axis."""
+    return (*parts[:axis], part, *parts[axis + 1 :])
 
 
 def indices(region: Region) -> Iterator[tuple[int, ...]]:
@@ -129,6 +138,16 @@ class FileArray(LazyArray):
         block = np.ascontiguousarray(block, self.dtype)
         for index in self._stretches(region):
             self._file.write(block[index].data)
+
+
+def guarded(array: Readable) -> LazyArray:
+    """The same array, with the file blamed for whatever its decoder raises."""
+
+    def read(region: Region) -> NDArray[Any]:
+        with reading():
+            return np.asarray(array[region])
+
+    return LazyArray(array.shape, array.dtype, read)
 
 
 def from_frames(

@@ -3,31 +3,50 @@
 from __future__ import annotations
 
 import math
+import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 
-from .arrays import LazyArray, Readable, Shape, view
+from .arrays import LazyArray, Readable, Shape, spell, view
 from .errors import FileError
-from .source import Image, spell
+from .source import Image
 
 _LETTERS = "TZCSPYX"
+_WORDS = {
+    "T": "t time frame frames",
+    "Z": "z depth slice slices plane planes",
+    "C": "c ch channel channels band bands",
+    "Y": "y row rows height",
+    "X": "x column columns col width",
+}
 # A block's margin is about this many times wider in the plane than it is deep along the stack.
 _PLANE_MARGIN = 64
 # A longer last axis is more likely the width of an image than its channels.
 _MOST_COLORS = 4
 
 
-def parse_axes(text: str) -> str:
-    axes = text.strip().upper()
+def parse_axes(text: str) -> tuple[str, dict[str, int]]:
+    """The letters, and the lengths that follow some of them, as in TC2YX."""
+    spelled = text.strip().upper()
+    axes = re.sub(r"(?<=[TZCP])[1-9]\d{0,8}", "", spelled)
     if not {"Y", "X"} <= set(axes) <= set(_LETTERS) or len(set(axes)) < len(axes):
         raise ValueError(
             f"axes must be different letters with Y and X among them, such as TCYX, not {text!r}: "
             "T time, Z depth, C channel, S colour and alpha, P separate images"
         )
-    return axes
+    return axes, {letter: int(length) for letter, length in re.findall(r"(\D)(\d+)", spelled)}
 
 
 def unnamed_axes(ndim: int) -> str:
     return "Q" * ndim
+
+
+def named_axes(names: object, ndim: int) -> str:
+    """Letters for the words that a file has for its axes, with Q for what is not understood."""
+    if not isinstance(names, str | Sequence) or len(names) != ndim:
+        return unnamed_axes(ndim)
+    letters = {word: letter for letter, words in _WORDS.items() for word in words.split()}
+    return "".join(letters.get(str(name).strip().lower(), "Q") for name in names)
 
 
 @dataclass(frozen=True)
@@ -46,7 +65,8 @@ class Layout:
     columns: int
     channel: int | None
     colors: int
-    guessed: bool
+    # What was assumed about the axes, if anything.
+    guess: str
 
     @classmethod
     def of(cls, image: Image, given: str | None) -> Layout:
@@ -62,9 +82,18 @@ class Layout:
         colors = 1 if channel is None else shape[channel]
         if channel is not None and axes[channel] == "S" == image.axes[channel]:
             colors -= image.alpha
-        unnamed = any(a == "Q" and n > 1 for a, n in zip(image.axes, shape, strict=True))
-        guessed = unnamed and not given and sum(length > 1 for length in shape) > 2
-        return cls(shape, axes, outer, stack, rows, columns, channel, colors, guessed)
+        guess = "" if given else image.guess or _describe_guess(image.axes, axes, shape)
+        return cls(shape, axes, outer, stack, rows, columns, channel, colors, guess)
+
+    @property
+    def letters(self) -> str:
+        """The axes in the letters that users know. A stack without a name is Z, or else T."""
+        free = [letter for letter in "TZ" if letter not in self.axes]
+        letters = [letter if letter in _LETTERS else "P" for letter in self.axes]
+        for axis in reversed(range(len(letters))):
+            if self.axes[axis] == "Q" and self.shape[axis] > 1 and free:
+                letters[axis] = free.pop()
+        return "".join(letters)
 
     @property
     def leading(self) -> tuple[int | None, ...]:
@@ -75,26 +104,19 @@ class Layout:
         """The axes as the denoiser wants them."""
         return (*self.leading, self.rows, self.columns, self.channel)
 
-    def describe(self) -> str:
-        """Say what was guessed."""
-        roles = ["a stack"] if "Q" in self.axes else []
-        roles += ["channels last"] if self.axes.endswith("C") else []
-        return (
-            f"the axes are not named, so {spell(self.shape)} was read as "
-            f"{' with '.join(roles)} (--axes changes that)"
-        )
-
     def arrange(self, pixels: Readable) -> LazyArray:
         channel = self.channel
         return view(pixels, self.order, {} if channel is None else {channel: slice(0, self.colors)})
 
-    def block_steps(self, most: int, grid: Shape | None = None) -> list[int]:
+    def block_steps(
+        self, most: int, grid: Shape | None = None, within: Shape | None = None
+    ) -> list[int]:
         """The shape of blocks of about `most` values, which need the least margin.
 
         They hold all channels, and where it costs little they are whole chunks of `grid`.
         """
         margins = {self.rows: _PLANE_MARGIN, self.columns: _PLANE_MARGIN, self.stack: 1}
-        steps = list(self.shape)
+        steps = list(within or self.shape)
         while math.prod(steps) > most:
             divisible = [
                 axis for axis, step in enumerate(steps) if step > 1 and axis != self.channel
@@ -120,14 +142,28 @@ def _first_long(axes: str, shape: Shape, letters: str) -> int | None:
 
 def _fit(given: str, shape: Shape) -> str:
     """The letters may leave out the axes of length 1."""
-    if len(given) == len(shape):
-        return given
-    if len(given) != sum(length > 1 for length in shape):
+    axes, lengths = parse_axes(given)
+    if len(axes) != len(shape) and len(axes) == sum(length > 1 for length in shape):
+        letters = iter(axes)
+        axes = "".join(next(letters) if length > 1 else "P" for length in shape)
+    if len(axes) != len(shape) or not lengths.items() <= set(zip(axes, shape, strict=True)):
         raise FileError(
-            f"axes {given} do not fit the shape {spell(shape)}; give one letter for each axis"
+            f"axes {given} do not fit the shape {spell(shape)}; give one letter for each axis, "
+            "or split the pages of a TIFF with a length, as in TC2YX"
         )
-    letters = iter(given)
-    return "".join(next(letters) if length > 1 else "P" for length in shape)
+    return axes
+
+
+def _describe_guess(named: str, axes: str, shape: Shape) -> str:
+    long = [axis for axis, length in enumerate(shape) if length > 1]
+    if len(long) < 3 or all(named[axis] == axes[axis] != "Q" for axis in long):
+        return ""
+    roles = ["a stack"] if any(axes[axis] in "QZT" for axis in long) else []
+    roles += ["channels last"] if axes.endswith("C") else []
+    return (
+        f"the axes are not named, so {spell(shape)} was read as "
+        f"{' with '.join(roles) or axes} (--axes changes that)"
+    )
 
 
 def _guess(axes: str, shape: Shape) -> str:

@@ -1,8 +1,10 @@
 """Why a file did not go through, in one line."""
 
 import errno
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from importlib import metadata
 
 
 class FileError(ValueError):
@@ -17,6 +19,17 @@ def one_bit() -> FileError:
     return FileError("a 1-bit image has no intensities to denoise; use the greyscale original")
 
 
+def missing_extra(purpose: str, extra: str) -> FileError:
+    return FileError(f"{purpose} needs the [{extra}] extra: {install_command(extra)}")
+
+
+def install_command(extra: str) -> str:
+    """It names the extra's own packages, which works wherever NLH was installed from."""
+    pattern = rf"(.*?); *extra == .{extra}."
+    found = (re.fullmatch(pattern, line) for line in metadata.requires("napari-nlh") or ())
+    return " ".join(["pip install", *(f'"{match[1].strip()}"' for match in found if match)])
+
+
 def explain(error: Exception) -> str:
     """Word any failure for the user. Decoders raise all sorts of things on a bad file."""
     if isinstance(error, MemoryError):
@@ -26,7 +39,7 @@ def explain(error: Exception) -> str:
     if isinstance(error, OSError) and error.strerror:
         return f"{error.strerror}: {error.filename}" if error.filename else error.strerror
     text = " ".join(str(error).split())
-    if isinstance(error, ValueError) and text:
+    if isinstance(error, ValueError | OSError) and text:
         return text
     return f"{type(error).__name__}: {text}" if text else type(error).__name__
 

@@ -1,15 +1,20 @@
 """What a reader makes of a file, whatever its format."""
 
 import math
-import os
 from dataclasses import dataclass, field
 from pathlib import Path
 
-import numpy as np
-from numpy.typing import DTypeLike
+from .arrays import Readable
+from .units import in_base_unit
 
-from .arrays import Readable, Shape
-from .errors import FileError
+
+@dataclass(frozen=True)
+class Part:
+    """The place of an image in a stack that is spread over files: those with the same `whole`."""
+
+    whole: object
+    axis: str
+    position: int
 
 
 @dataclass(eq=False)
@@ -23,26 +28,56 @@ class Image:
         axis that the file does not name, and any other for separate images.
     alpha
         How many of the last samples are not intensities, and are kept as they are.
-    maximum
-        The highest value that the file can hold, where that is less than its dtype's.
+    minimum, maximum
+        The values that the file can hold, where those are fewer than its dtype's.
+    missing
+        The integer that stands for no measurement.
     scale
-        Step along X, Y and Z in micrometres, and along T in seconds, where known.
+        Step along X, Y and Z in micrometres, and along T in seconds, where known. For the axes in
+        `unitless`, only the number is known.
     colors
         Of each channel, as 0xRRGGBB.
+    levels
+        The smaller copies in its pyramid.
+    guess
+        What the reader assumed about the axes.
+    mosaic
+        Whether it is a raw frame behind a Bayer filter.
+    lossy
+        Whether a lossy codec may have flattened its noise.
     """
 
     pixels: Readable
     axes: str
     name: str = ""
     alpha: int = 0
+    minimum: int | None = None
     maximum: int | None = None
+    missing: int | None = None
     scale: dict[str, float] = field(default_factory=dict)
+    unitless: set[str] = field(default_factory=set)
     channel_names: list[str] = field(default_factory=list)
     colors: list[int] = field(default_factory=list)
+    levels: list[Readable] = field(default_factory=list)
+    guess: str = ""
+    mosaic: bool = False
+    lossy: bool = False
+    part: Part | None = None
 
     @property
     def size(self) -> int:
         return math.prod(self.pixels.shape)
+
+    def calibrate(self, axis: str, step: object, unit: object) -> None:
+        """Take an axis's step as a file gives it. One that makes no sense is passed over."""
+        try:
+            number = abs(float(step))  # type: ignore[arg-type]
+        except (TypeError, ValueError):
+            return
+        converted = in_base_unit(number, str(unit), axis)
+        if axis in "TZYX" and 0 < number < math.inf and (converted or number != 1):
+            self.scale[axis] = converted or number
+            self.unitless = self.unitless - {axis} if converted else self.unitless | {axis}
 
 
 @dataclass
@@ -66,37 +101,9 @@ class Source:
     photo: Photo = field(default_factory=Photo)
     notes: list[str] = field(default_factory=list)
 
+    def left_behind(self) -> str:
+        """A note on what only this format's own writer can keep, if that is more than metadata."""
+        return ""
 
-@dataclass(frozen=True)
-class Limit:
-    """Checks what a header declares, before anything is allocated."""
-
-    gigapixels: float
-
-    def check(self, shape: Shape) -> None:
-        if (declared := math.prod(shape) / 1e9) > self.gigapixels:
-            raise FileError(
-                f"the header declares {spell(shape)} values ({declared:.4g} gigapixels), over the "
-                f"limit of {self.gigapixels:g}; if that is right, raise --max-gigapixels"
-            )
-
-    def check_in_memory(self, shape: Shape, dtype: DTypeLike) -> None:
-        """For pixels that can only be decoded all at once."""
-        self.check(shape)
-        # The decoded pixels, the result, and the copy that an encoder makes.
-        needed = 3 * math.prod(shape) * np.dtype(dtype).itemsize
-        if needed > _memory():
-            raise FileError(
-                f"{spell(shape)} values in one piece need {needed / 1e9:.0f} GB, more than this "
-                "computer's memory; save the image as tiled TIFF or OME-Zarr, which are streamed"
-            )
-
-
-def spell(shape: Shape) -> str:
-    return " x ".join(map(str, shape))
-
-
-def _memory() -> float:
-    if not hasattr(os, "sysconf"):  # Windows, where a large allocation fails cleanly
-        return math.inf
-    return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    def regroup(self, axes: str, lengths: dict[str, int]) -> None:
+        """Arrange the planes along the user's axes, in a format that holds them as a mere list."""

@@ -1,76 +1,130 @@
-"""What a format's writer gets: the open source, and its images denoised on request."""
+"""What a format's writer gets: the open source, and new pixels for its images on request."""
 
-import errno
+from __future__ import annotations
+
 import math
-import os
-import shutil
 import tempfile
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
-from nlh_cy.io._image.arrays import FileArray, Region, Shape, Writable, blocks, reshaped, shape_of
+from nlh_cy.io._image.arrays import FileArray, Region, Shape, Writable, reshaped, spell
 from nlh_cy.io._image.axes import Layout
 from nlh_cy.io._image.errors import FileError
-from nlh_cy.io._image.source import Image, Source, spell
-from . import denoiser as denoising
-from .denoiser import Assumption, Block, Denoiser
+from nlh_cy.io._image.room import check_disk
+from nlh_cy.io._image.source import Image, Source
+from nlh_cy.io._image.traits import Traits
+from nlh_cy.io._image.values import Block, Rounding
+from .denoiser import Assumption, most_in_memory
 from .settings import Settings
 
-# Gives what has `assume` and `blocks` of an image done by other computers.
-Remote = Callable[[Source, Image, Settings, Callable[[], None]], Any]
+_LABELS = "looks like a segmentation, with flat regions and no noise, and was copied unchanged"
 
 
+class Supply(Protocol):
+    """The new pixels of one image."""
+
+    @property
+    def traits(self) -> Traits: ...
+    @property
+    def unchanged(self) -> bool: ...
+    def blocks(
+        self, job: Job, rounding: Rounding, chunks: Shape | None
+    ) -> Iterator[tuple[Region, Block]]: ...
+
+
+@dataclass
 class Job:
-    """One input on its way to one output. Scratch files are closed with `resources`."""
+    """One source on its way to one output. Scratch files are closed with `resources`."""
 
-    def __init__(
-        self,
-        source: Source,
-        target: Path,
-        settings: Settings,
-        resources: ExitStack,
-        progress: Callable[[float], object],
-        cluster: Remote | None = None,
-    ) -> None:
-        self.source = source
-        self.target = target
-        self.settings = settings
-        self.record = settings.record
+    source: Source
+    supplies: Mapping[Image, Supply]
+    target: Path
+    settings: Settings
+    # The line that says how the pixels were made, or nothing.
+    record: str
+    resources: ExitStack
+    progress: Callable[[float], object]
+
+    def __post_init__(self) -> None:
         self.sigma: tuple[float, ...] = ()
-        self._resources = resources
-        self._progress = progress
-        self._cluster = cluster
-        self._total = sum(image.size for image in source.images)
+        # The output's pixel type, unless each image keeps its own.
+        self.new_dtype = self.settings.dtype
+        self._total = sum(image.size for image in self.source.images)
         self._done = 0.0
         self._clipped = 0
-        self._notes = list(source.notes)
-        for image in source.images:
-            if (layout := self.layout(image)).guessed:
-                self.note(layout.describe())
+        self._notes = list(self.source.notes)
+        for image in self.source.images:
+            self.note(self.layout(image).guess)
             if image.pixels.dtype.kind == "f" and self.dtype(image).kind != "f":
                 self.note(f"values were rounded to {self.dtype(image)}, not rescaled")
 
     @property
     def message(self) -> str:
-        lost = [f"{self._clipped} values did not fit {self.settings.dtype} and were clipped"]
+        lost = [f"{self._clipped} values did not fit {self.new_dtype} and were clipped"]
         return "; ".join(dict.fromkeys(self._notes + lost * bool(self._clipped)))
 
-    def note(self, text: str) -> None:
-        self._notes.append(text)
+    @property
+    def output_bytes(self) -> int:
+        return sum(image.size * self.dtype(image).itemsize for image in self.source.images)
+
+    def note(self, *texts: str) -> None:
+        self._notes += [text for text in texts if text and text not in self._notes]
+
+    def assumes(self, assumption: Assumption) -> None:
+        self.sigma = self.sigma or assumption.sigma
+        self.note(*assumption.notes)
 
     def tick(self, more: float = 0.0) -> None:
         """Report progress, which gives the caller the chance to cancel."""
-        self._progress((self._done + more) / self._total)
+        self.progress(min((self._done + more) / self._total, 1.0))
+
+    def tick_within(self, size: int, fraction: float) -> None:
+        self.tick(fraction * size)
+
+    def advance(self, size: int) -> None:
+        self._done += size
+        self.tick()
+
+    @contextmanager
+    def weighing(self, size: int) -> Iterator[None]:
+        """Count work on `size` values, which need not be this file's, as all that there is."""
+        own = self._done, self._total
+        self._done, self._total = 0.0, size
+        try:
+            yield
+        finally:
+            self._done, self._total = own
+
+    def keep_fractions(self) -> None:
+        """For a format that holds floats: choose them if integers cannot hold the result."""
+        if self.new_dtype is None and all(
+            not image.part and supply.traits.needs_fractions
+            for image, supply in self.supplies.items()
+        ):
+            self.new_dtype = "float32"
+            self.note(
+                "it is so dim that whole numbers cannot hold the result, so the output is float32 "
+                "(--dtype changes that)"
+            )
+
+    def is_segmentation(self) -> bool:
+        if found := all(supply.traits.only_labels for supply in self.supplies.values()):
+            self.note(f"it {_LABELS}")
+        return found
 
     def dtype(self, image: Image) -> np.dtype[Any]:
-        return np.dtype(self.settings.dtype or image.pixels.dtype)
+        return np.dtype(self.new_dtype or image.pixels.dtype)
 
     def keeps_dtype(self, image: Image) -> bool:
         return self.dtype(image).name == image.pixels.dtype.name
+
+    def keeps_pixels(self, image: Image) -> bool:
+        return self.supplies[image].unchanged and self.keeps_dtype(image)
 
     def layout(self, image: Image) -> Layout:
         return Layout.of(image, self.settings.axes)
@@ -84,7 +138,7 @@ class Job:
         return self.source.images[0]
 
     def picture(self, format: str, dtypes: tuple[str, ...], samples: tuple[int, ...]) -> Any:
-        """The only image, denoised, as (rows, columns, samples), if the format can hold it."""
+        """The only image's result as (rows, columns, samples), if the format can hold it."""
         image = self.only_image(format)
         layout, dtype = self.layout(image), self.dtype(image).name
         channel = layout.channel
@@ -114,50 +168,42 @@ class Job:
         return np.ascontiguousarray(reshaped(result, (*plane, count)), dtype)
 
     def result(self, image: Image) -> Writable:
-        """The denoised image: in memory, or in a scratch file if it is large."""
+        """The new pixels: in memory, or in a scratch file if they are many."""
         result = self.storage(image.pixels.shape, self.dtype(image))
         self.fill(image, result)
         return result
 
-    def storage(self, shape: Shape, dtype: np.dtype[Any]) -> Writable:
-        if math.prod(shape) <= denoising.MOST_IN_MEMORY:
+    def storage(
+        self, shape: Shape, dtype: np.dtype[Any], resources: ExitStack | None = None
+    ) -> Writable:
+        if math.prod(shape) <= most_in_memory():
             return np.empty(shape, dtype)
         folder = self.target.parent  # the system's temporary folder is often in memory
-        if shutil.disk_usage(folder).free < math.prod(shape) * dtype.itemsize:
-            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
-        scratch = self._resources.enter_context(tempfile.TemporaryFile(dir=folder))  # noqa: SIM115
-        return FileArray(scratch, 0, shape, dtype)
+        check_disk(folder, math.prod(shape) * dtype.itemsize)
+        scratch = tempfile.TemporaryFile(dir=folder)  # noqa: SIM115
+        return FileArray((resources or self.resources).enter_context(scratch), 0, shape, dtype)
 
     def fill(self, image: Image, result: Writable, chunks: Shape | None = None) -> None:
-        """Denoise an image into `result`, a block at a time."""
+        """Put an image's new pixels into `result`, a block at a time."""
         self.tick()
-        work = self._here if self._cluster is None else self._on_cluster
-        for region, block in work(image, chunks):
+        supply = self.supplies[image]
+        if supply.traits.only_labels:
+            self.note(f"{image.name or 'an image'} {_LABELS}" * (len(self.supplies) > 1))
+        else:
+            self.note(*(f"channel {index + 1} {_LABELS}" for index in supply.traits.labels))
+        for region, block in supply.blocks(self, self._rounding(image), chunks):
             result[region] = block.values
             self._clipped += block.clipped
-            self._done += block.values.size
-            self.tick()
+            self.note(*block.notes)
+            self.advance(block.values.size)
 
-    def _here(self, image: Image, chunks: Shape | None) -> Iterator[tuple[Region, Block]]:
-        denoiser = Denoiser(image, self.settings)
-        assumption = self._remember(image, denoiser.assume())
-        most = denoising.MOST_IN_MEMORY // 2 if denoiser.streams else image.size
-        for region in blocks(image.pixels.shape, denoiser.layout.block_steps(most, chunks)):
-            size = math.prod(shape_of(region))
-            yield region, denoiser.block(region, assumption, self._part(size))
-
-    def _on_cluster(self, image: Image, chunks: Shape | None) -> Iterator[tuple[Region, Block]]:
-        assert self._cluster is not None
-        remote = self._cluster(self.source, image, self.settings, self.tick)
-        assumption = self._remember(image, remote.assume())
-        # Smaller blocks than on one computer, so that one image feeds many workers.
-        steps = self.layout(image).block_steps(denoising.MOST_IN_MEMORY // 4, chunks)
-        yield from remote.blocks(blocks(image.pixels.shape, steps), assumption)
-
-    def _remember(self, image: Image, assumption: Assumption) -> Assumption:
-        if image is self.source.images[0]:
-            self.sigma = assumption.sigma
-        return assumption
-
-    def _part(self, size: int) -> Callable[[float], None]:
-        return lambda fraction: self.tick(fraction * size)
+    def _rounding(self, image: Image) -> Rounding:
+        dtype = self.dtype(image)
+        if dither := dtype.kind != "f" and self.supplies[image].traits.dim:
+            self.note(
+                "it is dim, so values were rounded up or down in a pattern that keeps the mean "
+                "(a TIFF with --dtype float32 keeps the fractions)"
+            )
+        if self.keeps_dtype(image):
+            return Rounding(dtype, False, image.minimum, image.maximum, image.missing, dither)
+        return Rounding(dtype, True, missing=image.missing, dither=dither)

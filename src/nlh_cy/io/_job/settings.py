@@ -5,9 +5,11 @@ from __future__ import annotations
 import dataclasses
 import json
 import os
+from collections.abc import Set
 from dataclasses import dataclass
 from functools import cached_property
 from importlib.metadata import version
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,11 +17,12 @@ import numpy as np
 from nlh_cy._options import Options
 from nlh_cy.io._image.axes import parse_axes
 from nlh_cy.io._image.errors import explain
-from nlh_cy.io._image.source import Limit
+from nlh_cy.io._image.room import Limit
 from nlh_cy.noise._model import NoiseModel
 
 PathName = str | os.PathLike[str]
 
+MAX_GIGAPIXELS = 1000.0
 RECORD_MARK = "napari-nlh"
 DTYPES = ("uint8", "int8", "uint16", "int16", "uint32", "int32", "float32", "float64")
 
@@ -30,20 +33,26 @@ class Settings:
     options: Options
     axes: str | None = None
     dtype: str | None = None
+    quality: int | None = None
 
     @classmethod
     def checked(
-        cls, max_gigapixels: float, options: Options, axes: str | None, dtype: str | None = None
+        cls,
+        max_gigapixels: float,
+        options: Options,
+        axes: str | None,
+        dtype: str | None = None,
+        quality: int | None = None,
     ) -> Settings:
         if not max_gigapixels > 0:
             raise ValueError(f"max_gigapixels must be above 0, not {max_gigapixels}")
-        axes = None if axes is None else parse_axes(axes)
+        if quality is not None and quality not in range(1, 101):
+            raise ValueError(f"quality must be a whole number from 1 to 100, not {quality!r}")
+        if axes is not None:
+            parse_axes(axes)
+            axes = axes.strip().upper()
         dtype = None if dtype is None else _dtype_name(dtype)
-        return cls(Limit(max_gigapixels), options, axes, dtype)
-
-    def keywords(self) -> dict[str, Any]:
-        """For `denoise_nlh` and `denoise_region`."""
-        return vars(self.options) | {"channel_axis": -1, "preserve_range": True}
+        return cls(Limit(max_gigapixels), options, axes, dtype, quality and int(quality))
 
     @cached_property
     def record(self) -> str:
@@ -59,12 +68,28 @@ class Settings:
         if options.noise is not None:
             values |= {"noise": "model", "sigma": options.noise.sigma}
         elif options.sigma is not None:
-            values |= {"noise": "given", "sigma": options.sigma}
+            values |= {"noise": "given", "sigma": _brief(options.sigma)}
         else:
             values |= {"noise": "estimated"}
-        values |= {name: value for name in ("axes", "dtype") if (value := getattr(self, name))}
+        for option in dataclasses.fields(options):
+            value = getattr(options, option.name)
+            if option.name not in (*values, "sigma", "workers") and value != option.default:
+                values[option.name] = sorted(value) if isinstance(value, Set) else value
+        for name in ("axes", "dtype", "quality"):
+            values |= {name: value} if (value := getattr(self, name)) else {}
         text = json.dumps(values, default=lambda value: np.asarray(value).tolist())
         return f"{RECORD_MARK} {version('napari-nlh')} {text}"
+
+
+def plain_settings(max_gigapixels: float, axes: str | None) -> Settings:
+    return Settings.checked(max_gigapixels, Options(), axes)
+
+
+def as_path(name: PathName, what: str) -> Path:
+    if not os.fspath(name):  # Path would make it the working directory
+        raise ValueError(f"the {what}'s name is empty; give a path")
+    path = Path(name)
+    return path.expanduser() if path.parts[:1] == ("~",) else path
 
 
 def load_model(noise: NoiseModel | PathName | None) -> NoiseModel | None:
@@ -76,6 +101,10 @@ def load_model(noise: NoiseModel | PathName | None) -> NoiseModel | None:
         raise ValueError(
             f"cannot read the noise model ({explain(error)}); `nlh estimate --save` makes one"
         ) from error
+
+
+def _brief(sigma: Any) -> Any:
+    return sigma if np.ndim(sigma) < 2 else "by pixel"
 
 
 def _dtype_name(dtype: str) -> str:

@@ -1,19 +1,22 @@
-"""JPEG. The segments with EXIF, ICC, XMP, IPTC and comments are copied byte for byte."""
+"""JPEG. It is encoded with its input's tables, and all else in the file is copied byte for byte."""
 
 import io
+import re
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
 import PIL.Image
-from PIL.JpegImagePlugin import JpegImageFile
+from PIL.JpegImagePlugin import JpegImageFile, get_sampling
 
+from nlh_cy._disk.drafts import Draft
 from nlh_cy.io._image.errors import FileError, damaged
-from nlh_cy.io._image.source import Image, Limit, Photo, Source
+from nlh_cy.io._image.room import Limit
+from nlh_cy.io._image.source import Image, Photo, Source
 from nlh_cy.io._job.job import Job
 
-# With full-resolution colour, this leaves an error of about one level in 255.
+# For a picture that was no JPEG. With full-resolution colour, the error is about one level in 255.
 _QUALITY = 98
 _APP0, _COMMENT = 0xE0, 0xFE
 _MOST_SEGMENT_BYTES = 2**16 - 3
@@ -22,11 +25,20 @@ _MOST_SIDE = 65500
 _MOST_PIXELS_PER_BYTE = 2048
 # The encoder writes its own Adobe segment; MPF points at further images after the first.
 _REPLACED = (b"Adobe", b"MPF\0")
+# Within a scan, 0xFF is followed by 0 or by a restart marker.
+_MARKER = re.compile(rb"\xff[^\x00\x01\xd0-\xd7\xff]")
 
 
 @dataclass
 class JpegSource(Source):
     segments: list[tuple[int, bytes]] = field(default_factory=list)
+    encoding: dict[str, object] = field(default_factory=dict)
+    # What follows the picture, such as the video of a motion photo. It is found from the end.
+    trailer: bytes = b""
+
+    def left_behind(self) -> str:
+        lost = f"the {len(self.trailer)} bytes after the picture, such as a video, were left out"
+        return lost if self.trailer.strip(b"\0\xff") else ""
 
 
 def read(path: Path, resources: ExitStack, limit: Limit) -> Source:
@@ -50,14 +62,30 @@ def read(path: Path, resources: ExitStack, limit: Limit) -> Source:
     segments = [
         (_COMMENT if name == "COM" else _APP0 + int(name[3:]), body) for name, body in jpeg.applist
     ]
-    notes = []
+    notes, trailer = [], _trailer(path.read_bytes())
     if any(body.startswith(b"MPF\0") for _, body in segments):
-        notes.append("images after the first (previews, depth or HDR maps) were left out")
+        notes.append("all after the first image (previews, depth or HDR maps, video) was left out")
+        trailer = b""
     kept = [(marker, body) for marker, body in segments if not body.startswith(_REPLACED)]
-    return JpegSource(path, [Image(pixels, "YXS"[: pixels.ndim])], photo, notes, kept)
+    tables = [jpeg.quantization[layer[3]] for layer in jpeg.layer]
+    while len(tables) > 1 and tables[-1] == tables[-2]:
+        tables.pop()
+    encoding = {"qtables": tables, "subsampling": max(get_sampling(jpeg), 0)}
+    encoding |= {"progressive": "progressive" in info}
+    image = Image(pixels, "YXS"[: pixels.ndim], lossy=True)
+    return JpegSource(path, [image], photo, notes, kept, encoding, trailer)
 
 
-def write(job: Job, draft: Path) -> None:
+def _trailer(data: bytes) -> bytes:
+    position = 2
+    while marker := _MARKER.search(data, position):
+        if marker[0] == b"\xff\xd9":
+            return data[marker.end() :]
+        position = marker.end() + int.from_bytes(data[marker.end() : marker.end() + 2])
+    return b""
+
+
+def write(job: Job, draft: Draft) -> None:
     source, photo = job.source, job.source.photo
     if any(image.alpha for image in source.images):
         raise FileError("JPEG cannot hold alpha; name a .png or .tif output")
@@ -66,9 +94,12 @@ def write(job: Job, draft: Path) -> None:
     pixels = job.picture("JPEG", ("uint8",), (4,) if photo.cmyk else (1, 3))
     height, width, samples = pixels.shape
     picture = PIL.Image.frombytes({1: "L", 3: "RGB", 4: "CMYK"}[samples], (width, height), pixels)
-    options: dict[str, object] = {"quality": _QUALITY, "subsampling": 0}
-    segments = source.segments if isinstance(source, JpegSource) else []
-    if not isinstance(source, JpegSource):
+    options: dict[str, object] = {"quality": job.settings.quality or _QUALITY, "subsampling": 0}
+    segments, trailer = [], b""
+    if isinstance(source, JpegSource):
+        segments, trailer = source.segments, source.trailer
+        options = options if job.settings.quality else source.encoding
+    else:
         options |= {"icc_profile": photo.icc, "dpi": photo.dpi or (0, 0)}
         for name, start, body in [
             ("EXIF", b"Exif\0\0", photo.exif),
@@ -86,8 +117,8 @@ def write(job: Job, draft: Path) -> None:
         if not isinstance(source, JpegSource):
             segments.insert(0, (_APP0, encoded[4:end]))
         encoded = encoded[end:]
-    with draft.open("wb") as file:
+    with draft.open() as file:
         file.write(b"\xff\xd8")
-        for marker, body in [*segments, (_COMMENT, job.record.encode())]:
+        for marker, body in segments + [(_COMMENT, job.record.encode())] * bool(job.record):
             file.write(bytes([0xFF, marker]) + (len(body) + 2).to_bytes(2) + body)
-        file.write(encoded)
+        file.write(encoded + trailer)

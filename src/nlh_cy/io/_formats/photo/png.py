@@ -9,9 +9,12 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 import imagecodecs
+import numpy as np
 
+from nlh_cy._disk.drafts import Draft
 from nlh_cy.io._image.errors import FileError, damaged, one_bit
-from nlh_cy.io._image.source import Image, Limit, Photo, Source
+from nlh_cy.io._image.room import Limit
+from nlh_cy.io._image.source import Image, Photo, Source
 from nlh_cy.io._job.job import Job
 
 Chunk = tuple[bytes, bytes]
@@ -53,7 +56,10 @@ def read(path: Path, resources: ExitStack, limit: Limit) -> Source:
     pixels = imagecodecs.png_decode(_file(essential))
     samples = 1 if pixels.ndim == 2 else pixels.shape[2]
     notes = []
-    if color == _PALETTE:
+    if color == _PALETTE and samples == 3 and not np.ptp(pixels, axis=2).any():
+        pixels, samples = pixels[..., 0], 1
+        notes.append("the palette was converted to grey")
+    elif color == _PALETTE:
         notes.append("the palette was converted to RGB")
     elif depth < 8:
         notes.append(f"{depth}-bit grey was scaled to 8 bits")
@@ -64,7 +70,7 @@ def read(path: Path, resources: ExitStack, limit: Limit) -> Source:
     return PngSource(path, [image], _photo(kept), notes, kept, named[b"IHDR"][8:10])
 
 
-def write(job: Job, draft: Path) -> None:
+def write(job: Job, draft: Draft) -> None:
     source = job.source
     if source.photo.cmyk:
         raise FileError("PNG cannot hold CMYK; name a .tif output")
@@ -78,7 +84,7 @@ def write(job: Job, draft: Path) -> None:
     record = (b"tEXt", b"Software\0" + job.record.encode())
     if any(body.startswith(b"Software\0") for _, body in metadata):
         record = (b"tEXt", b"Denoising\0" + job.record.encode())  # readers keep one per keyword
-    draft.write_bytes(_file([header, *metadata, record, *body]))
+    draft.write(_file([header, *metadata, *[record] * bool(job.record), *body]))
 
 
 def _chunks(data: bytes) -> Iterator[Chunk]:

@@ -8,8 +8,10 @@ from pathlib import Path
 
 import numpy as np
 
+from nlh_cy._disk.drafts import Draft
 from nlh_cy.io._image.errors import FileError, damaged, one_bit
-from nlh_cy.io._image.source import Image, Limit, Source
+from nlh_cy.io._image.room import Limit
+from nlh_cy.io._image.source import Image, Source
 from nlh_cy.io._job.job import Job
 
 _COMMENT = rb"#[^\r\n]*+"
@@ -60,7 +62,7 @@ def read(path: Path, resources: ExitStack, limit: Limit) -> Source:
     return PnmSource(path, [image], comments=re.findall(_COMMENT, header[0]), plain=plain)
 
 
-def write(job: Job, draft: Path) -> None:
+def write(job: Job, draft: Draft) -> None:
     source = job.source
     pixels = job.picture("PGM/PPM", ("uint8", "uint16"), (1, 3))
     height, width, samples = pixels.shape
@@ -68,8 +70,9 @@ def write(job: Job, draft: Path) -> None:
     maximum = (job.keeps_dtype(image) and image.maximum) or np.iinfo(pixels.dtype).max
     comments, plain = (source.comments, source.plain) if isinstance(source, PnmSource) else ([], 0)
     magic = b"P%d" % (2 + (samples == 3) + 3 * (not plain))
-    lines = [magic, *comments, b"# " + job.record.encode(), b"%d %d" % (width, height)]
-    with draft.open("wb") as file:
+    record = [b"# " + job.record.encode()] * bool(job.record)
+    lines = [magic, *comments, *record, b"%d %d" % (width, height)]
+    with draft.open() as file:
         file.write(b"\n".join([*lines, b"%d\n" % maximum]))
         if plain:
             np.savetxt(file, pixels.reshape(-1, samples), "%d")  # lines may have 70 characters

@@ -1,7 +1,6 @@
 """WebP. A lossless file stays lossless."""
 
 from contextlib import ExitStack
-from dataclasses import dataclass
 from pathlib import Path
 from xml.sax.saxutils import escape
 
@@ -9,11 +8,14 @@ import numpy as np
 import PIL.Image
 from PIL.WebPImagePlugin import WebPImageFile
 
+from nlh_cy._disk.drafts import Draft
 from nlh_cy.io._image.errors import FileError, damaged
-from nlh_cy.io._image.source import Image, Limit, Photo, Source
+from nlh_cy.io._image.room import Limit
+from nlh_cy.io._image.source import Image, Photo, Source
 from nlh_cy.io._job.job import Job
 
-_QUALITY = 98
+# WebP does not store the quality that it was written with.
+_QUALITY = 92
 _MOST_SIDE = 16383
 _ANIMATED = 0x02
 _EMPTY_XMP = (
@@ -22,9 +24,8 @@ _EMPTY_XMP = (
 )
 
 
-@dataclass
 class WebpSource(Source):
-    lossy: bool = False
+    """Its output is lossy if it was."""
 
 
 def read(path: Path, resources: ExitStack, limit: Limit) -> Source:
@@ -44,25 +45,27 @@ def read(path: Path, resources: ExitStack, limit: Limit) -> Source:
         pixels = np.asarray(webp)
     icc, exif, xmp = (webp.info.get(name, b"") for name in ("icc_profile", "exif", "xmp"))
     photo = Photo(icc, exif.removeprefix(b"Exif\0\0"), xmp)
-    image = Image(pixels, "YXS", alpha=pixels.shape[2] - 3)
-    return WebpSource(path, [image], photo, lossy=b"VP8 " in chunks)
+    image = Image(pixels, "YXS", alpha=pixels.shape[2] - 3, lossy=b"VP8 " in chunks)
+    return WebpSource(path, [image], photo)
 
 
-def write(job: Job, draft: Path) -> None:
+def write(job: Job, draft: Draft) -> None:
     source, photo = job.source, job.source.photo
     if photo.cmyk or max(source.images[0].pixels.shape) > _MOST_SIDE:
         raise FileError(f"WebP holds RGB up to {_MOST_SIDE} pixels a side; name a .tif output")
     pixels = job.picture("WebP", ("uint8",), (1, 2, 3, 4))
-    PIL.Image.fromarray(pixels[..., 0] if pixels.shape[2] == 1 else pixels).save(
-        draft,
-        "WEBP",
-        lossless=not (isinstance(source, WebpSource) and source.lossy),
-        quality=_QUALITY,
-        exact=True,  # keeps the colour under transparent pixels
-        icc_profile=photo.icc,
-        exif=photo.exif,
-        xmp=_with_record(photo.xmp or _EMPTY_XMP, job.record),
-    )
+    quality = job.settings.quality
+    with draft.open() as file:
+        PIL.Image.fromarray(pixels[..., 0] if pixels.shape[2] == 1 else pixels).save(
+            file,
+            "WEBP",
+            lossless=not (quality or (isinstance(source, WebpSource) and source.images[0].lossy)),
+            quality=quality or _QUALITY,
+            exact=True,  # keeps the colour under transparent pixels
+            icc_profile=photo.icc,
+            exif=photo.exif,
+            xmp=_with_record(photo.xmp or _EMPTY_XMP, job.record) if job.record else photo.xmp,
+        )
 
 
 def _size(chunks: dict[bytes, bytes]) -> tuple[int, int]:

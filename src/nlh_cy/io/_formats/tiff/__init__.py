@@ -3,17 +3,17 @@
 Imports `_job` and `_image`.
 """
 
-from pathlib import Path
-
+from nlh_cy._disk.drafts import Draft
 from nlh_cy.io._job.job import Job
 from .copy import write_copy
 from .new import write_new
-from .reader import TiffSource, read
+from .reader import read
+from .source import TiffSource
 
 __all__ = ["read", "write"]
 
 
-def write(job: Job, draft: Path) -> None:
+def write(job: Job, draft: Draft) -> None:
     if isinstance(job.source, TiffSource):
         write_copy(job, job.source, draft)
     else:

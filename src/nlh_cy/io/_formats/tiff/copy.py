@@ -1,22 +1,24 @@
 """Writing a TIFF file that has the pages and tags of its input, and new pixels."""
 
+import math
 from collections import Counter
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import tifffile
-from tifffile import COMPRESSION, PHOTOMETRIC, TiffPage
+from tifffile import COMPRESSION, PHOTOMETRIC, RESUNIT, TiffPage
 
-from nlh_cy.io._image.arrays import Readable, Shape, from_frames, reshaped, view
+from nlh_cy._disk.drafts import Draft
+from nlh_cy.io._image.arrays import Readable, from_frames, guarded, reshaped, view
 from nlh_cy.io._image.errors import reading
 from nlh_cy.io._image.levels import shrink
+from nlh_cy.io._image.room import check_disk
 from nlh_cy.io._job.job import Job
-from . import ifd
+from . import descriptions, ifd
 from .ifd import TAG
-from .pages import MOST_CLASSIC_BYTES, check_page, decodes_to_rgb, read_page, write_pixels
-from .reader import Stack, TiffSource
+from .pages import MOST_CLASSIC_BYTES, decodes_to_rgb, open_writer, read_page, write_pixels
+from .source import Stack, TiffSource
 from .tags import extra_tags, link_directories
 
 # Tags that tifffile writes itself, or that describe the old encoding or point into the old file.
@@ -46,24 +48,37 @@ _LOSSLESS = {
     COMPRESSION.LZMA,
     COMPRESSION.ZSTD,
 }
+_IMAGEJ_TYPES = (None, "uint8", "uint16", "int16", "float32")
+# An ImageJ stack of more bytes than this is written with one directory.
+MOST_IMAGEJ_BYTES = 2**32 - 2**26
 
 
-def write_copy(job: Job, source: TiffSource, draft: Path) -> None:
+def write_copy(job: Job, source: TiffSource, draft: Draft) -> None:
     if (
         not source.ome
         and ".ome." in job.target.name.lower()
         and job.target.name != source.path.name
     ):
         job.note("a TIFF keeps its kind, so despite its name the output is not OME-TIFF")
-    size = sum(image.size * job.dtype(image).itemsize for image in source.images)
+    if source.tiff.is_imagej and job.new_dtype not in _IMAGEJ_TYPES:
+        job.note(f"ImageJ's format has no {job.new_dtype}, so not every program will open it")
+    if source.ome and source.ome.companion and job.new_dtype:
+        job.note(f"in that copy, change the pixels' Type to match {job.new_dtype}")
+    size = job.output_bytes
     big = source.tiff.is_bigtiff or max(size, source.tiff.filehandle.size) > MOST_CLASSIC_BYTES
     # ImageJ cannot read BigTIFF. It keeps one directory, and the pixels after it at any length.
     single = source.tiff.is_imagej and all(stack.offset for stack in source.stacks)
     dialect = ifd.Dialect(source.tiff.byteorder, source.tiff.is_bigtiff if single else big)
-    with tifffile.TiffWriter(
-        draft, bigtiff=dialect.big, byteorder=dialect.byteorder, ome=False, shaped=True
-    ) as writer:
-        copier = _Copier(job, source, writer, truncate=single and size > 2**32 - 2**26)
+    if source.stacks[0].first.compression == COMPRESSION.NONE:
+        check_disk(job.target.parent, size)
+    with open_writer(draft, dialect, ome=False, shaped=True) as writer:
+        if source.tiff.is_bigtiff:
+            header = descriptions.scanimage_header(source.file, source.tiff.pages.first.offset)
+            writer.filehandle.write(header)
+        # The other directories come last, and must lie below 4 GiB too.
+        pages = sum(math.prod(stack.leading) for stack in source.stacks)
+        truncate = single and size + 256 * pages > MOST_IMAGEJ_BYTES
+        copier = _Copier(job, source, writer, truncate)
         copier.copy_pages()
     link_directories(draft, dialect, copier.directories)
 
@@ -105,81 +120,76 @@ class _Copier:
         base = stack.original or stack
         assert base.image is not None
         if base not in self._results:
-            frame = base.first.shape + ((3,) if base.to_rgb else ())
-            self._results[base] = reshaped(self.job.result(base.image), base.leading + frame)
+            shape = base.leading + base.frame[0]
+            self._results[base] = reshaped(self.job.result(base.image), shape)
         result = self._results[base]
         if stack.offset is None:
             index = np.unravel_index(number, base.leading)
             window = {axis: slice(int(i), int(i) + 1) for axis, i in enumerate(index)}
             result = view(result, range(len(index), len(result.shape)), window)
-        if stack.original:
-            leading = () if stack.offset is None else stack.leading
-            return self._smaller(result, page, leading)
-        return result
+        return self._smaller(result, page, stack) if stack.original else result
 
     def _unchanged(self, page: TiffPage) -> Readable:
         assert page.dtype is not None
         file = self.source.file
-        return from_frames((), page.shape, page.dtype, lambda _, part: read_page(page, file, part))
+        return guarded(
+            from_frames((), page.shape, page.dtype, lambda _, part: read_page(page, file, part))
+        )
 
-    def _smaller(self, pixels: Readable, page: TiffPage, leading: Shape = ()) -> Readable:
-        if self.job.settings.options.strength == 0 and not self.job.settings.dtype and not leading:
-            return self._unchanged(page)
+    def _smaller(self, pixels: Readable, page: TiffPage, stack: Stack) -> Readable:
+        image = (stack.original or stack).image
+        if image and self.job.keeps_pixels(image):
+            return self._unchanged(page) if stack.offset is None else self.source.pixels(stack)
+        leading = () if stack.offset is None else stack.leading
         small = self.job.storage(leading + page.shape, pixels.dtype)
         shrink(pixels, small, self.job.tick)
         return small
 
     def _write(self, page: TiffPage, pixels: Readable, stack: Stack | None, number: int) -> None:
-        to_rgb = bool(stack and stack.to_rgb)
-        levels = self._levels(page) if stack and not to_rgb else []
+        # The axes that a page has once its palette is applied.
+        mapped = stack.frame[1] if stack and stack.palette is not None else ""
+        with reading():
+            levels = self.source.levels(page) if stack and not mapped else []
         if len(levels) < len(page.subifds or ()):
             self.job.note("extra images attached to a page (SubIFDs) were left out")
-        entries = self._entries(page, pixels, to_rgb)
+        entries = self._entries(page, pixels, mapped)
         if linked := [entry for entry in entries if entry.children]:
             self.directories[number] = linked
-        self._write_page(page, pixels, entries, to_rgb, len(levels))
+        self._write_page(page, pixels, entries, mapped, len(levels))
         for level in levels:
-            pixels = self._smaller(pixels, level)
-            plain = [entry for entry in self._entries(level, pixels, False) if not entry.children]
-            self._write_page(level, pixels, plain, False, 0)
+            assert stack is not None
+            pixels = self._smaller(pixels, level, stack)
+            plain = [entry for entry in self._entries(level, pixels, "") if not entry.children]
+            self._write_page(level, pixels, plain, "", 0)
 
-    def _levels(self, page: TiffPage) -> list[TiffPage]:
-        """The pyramid under a page."""
-        levels: list[TiffPage] = []
-        for number, offset in enumerate(page.subifds or ()):
-            with reading():
-                self.source.tiff.filehandle.seek(offset)
-                level = TiffPage(self.source.tiff, (page.index, number))
-            above = levels[-1] if levels else page
-            alike = (level.axes, level.dtype) == (page.axes, page.dtype)
-            if alike and level.size < above.size and all(np.less_equal(level.shape, above.shape)):
-                check_page(level, self.source.limit)
-                levels.append(level)
-        return levels
-
-    def _entries(self, page: TiffPage, pixels: Readable, to_rgb: bool) -> list[ifd.Entry]:
+    def _entries(self, page: TiffPage, pixels: Readable, mapped: str) -> list[ifd.Entry]:
         source, job = self.source, self.job
         for vendor in {name for code, name in _OFFSETS.items() if code in page.tags}:
             job.note(f"the {vendor} tags, which may hold the pixel size, could not be carried over")
-        skip = _STRUCTURE | _OFFSETS.keys()
-        if to_rgb or not _same_type(page, pixels):
+        skip = _STRUCTURE | _OFFSETS.keys() | ({_COLORMAP} if mapped else set())
+        if mapped or not _same_type(page, pixels):
             skip |= _SAMPLE_RANGE
-        if to_rgb:
-            skip |= {_COLORMAP, _DESCRIPTION} if page.is_shaped else {_COLORMAP}
         entries = ifd.read_entries(source.file, page.offset, source.dialect, skip)
-        if page.offset != source.tiff.pages.first.offset:
-            return entries
-        if source.ome:
-            xml = source.ome.for_output(job.target.name, job.settings.dtype, job.record)
+        is_first = page.offset == source.tiff.pages.first.offset
+        if source.ome and is_first:
+            xml = source.ome.for_output(job.target.name, job.new_dtype, job.record)
             entries = _with_text(entries, _DESCRIPTION, xml)
-        earlier = [entry.value.rstrip(b"\0") for entry in entries if entry.code == _SOFTWARE][:1]
-        return _with_text(entries, _SOFTWARE, b"; ".join([*earlier, job.record.encode()]))
+        elif old := _text(entries, _DESCRIPTION):
+            holds = not source.stale and "S" not in mapped
+            if (new := descriptions.for_output(old, page, holds, self.truncate)) != old:
+                entries = _with_text(entries, _DESCRIPTION, new)
+        if not (is_first and job.record):
+            return entries
+        earlier = _text(entries, _SOFTWARE)
+        # ScanImage keeps its settings here, and reads them line by line.
+        joint = b"\nnlh.record = " if earlier.startswith(b"SI.") else b"; " * bool(earlier)
+        return _with_text(entries, _SOFTWARE, earlier + joint + job.record.encode())
 
     def _write_page(
-        self, page: TiffPage, pixels: Readable, entries: list[ifd.Entry], to_rgb: bool, levels: int
+        self, page: TiffPage, pixels: Readable, entries: list[ifd.Entry], mapped: str, levels: int
     ) -> None:
-        photometric = _photometric(page, pixels, to_rgb)
-        options = self._encoding(page, pixels, to_rgb) | {
+        photometric = _photometric(page, pixels, mapped)
+        options = self._encoding(page, pixels, mapped) | {
             "photometric": photometric,
             "subfiletype": int(page.subfiletype) if "NewSubfileType" in page.tags else None,
             "extratags": extra_tags(entries, self.source.tiff.byteorder),
@@ -187,26 +197,27 @@ class _Copier:
             "truncate": self.truncate,
         }
         if page.samplesperpixel > 1:
-            colors = tifffile.TIFF.PHOTOMETRIC_SAMPLES[photometric]
+            colors = 1 if mapped else tifffile.TIFF.PHOTOMETRIC_SAMPLES[photometric]
             fits = page.samplesperpixel - colors == len(page.extrasamples) > 0
-            options |= {"planarconfig": page.planarconfig}
+            options |= {"planarconfig": "contig" if mapped else page.planarconfig}
             options |= {"extrasamples": page.extrasamples} if fits else {}
         ratios = [page.tags.valueof(name) for name in ("XResolution", "YResolution")]
-        if all(isinstance(ratio, tuple) and ratio[1] for ratio in ratios):
-            options |= {"resolution": ratios, "resolutionunit": page.resolutionunit}
-        axes = page.axes + "S" * to_rgb
+        if all(isinstance(r, tuple) and len(r) == 2 and r[0] >= 0 < r[1] for r in ratios):
+            unit = page.resolutionunit if page.resolutionunit in list(RESUNIT) else RESUNIT.NONE
+            options |= {"resolution": ratios, "resolutionunit": unit}
+        axes = mapped or page.axes
         write_pixels(
             self.writer, pixels, axes, self.job.tick, metadata=None, software=False, **options
         )
 
-    def _encoding(self, page: TiffPage, pixels: Readable, to_rgb: bool) -> dict[str, Any]:
+    def _encoding(self, page: TiffPage, pixels: Readable, mapped: str) -> dict[str, Any]:
         options: dict[str, Any] = {}
         if page.is_tiled:
             options["tile"] = tuple(
                 -(-side // 16) * 16 for side in (page.tilelength, page.tilewidth)
             )
         kind, bits = pixels.dtype.kind, page.bitspersample
-        if kind == "u" and bits % 8 and _same_type(page, pixels) and not to_rgb:
+        if kind == "u" and bits % 8 and _same_type(page, pixels) and not mapped:
             return options | {"bitspersample": bits}  # which tifffile writes uncompressed only
         if page.compression == COMPRESSION.NONE:
             return options
@@ -224,12 +235,18 @@ def _same_type(page: TiffPage, pixels: Readable) -> bool:
     return page.dtype is not None and page.dtype.name == pixels.dtype.name
 
 
-def _photometric(page: TiffPage, pixels: Readable, to_rgb: bool) -> PHOTOMETRIC:
-    if to_rgb or (page.photometric == PHOTOMETRIC.YCBCR and decodes_to_rgb(page)):
+def _photometric(page: TiffPage, pixels: Readable, mapped: str) -> PHOTOMETRIC:
+    if mapped:
+        return PHOTOMETRIC.RGB if "S" in mapped else PHOTOMETRIC.MINISBLACK
+    if page.photometric == PHOTOMETRIC.YCBCR and decodes_to_rgb(page):
         return PHOTOMETRIC.RGB
     if page.photometric == PHOTOMETRIC.PALETTE and not _same_type(page, pixels):
         return PHOTOMETRIC.MINISBLACK  # with the colour table still there, as ImageJ saves it
     return PHOTOMETRIC(page.photometric)
+
+
+def _text(entries: Sequence[ifd.Entry], code: int) -> bytes:
+    return next((entry.value.rstrip(b"\0") for entry in entries if entry.code == code), b"")
 
 
 def _with_text(entries: Sequence[ifd.Entry], code: int, text: bytes) -> list[ifd.Entry]:
@@ -237,4 +254,4 @@ def _with_text(entries: Sequence[ifd.Entry], code: int, text: bytes) -> list[ifd
     others = list(entries)
     if old := next((entry for entry in entries if entry.code == code), None):
         others.remove(old)
-    return [ifd.Entry(code, 2, len(text) + 1, text + b"\0"), *others]
+    return [ifd.Entry(code, 2, len(text) + 1, text + b"\0")] * bool(text) + others

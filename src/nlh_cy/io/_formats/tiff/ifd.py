@@ -17,7 +17,10 @@ TAG: Any = TIFF.TAGS  # gives a name its code
 EXIF, GPS, INTEROPERABILITY = TAG["ExifTag"], TAG["GPSTag"], TAG["InteroperabilityTag"]
 LONG, LONG8 = 4, 16
 # Bytes per value, by type: TIFF 6.0 section 2, and BigTIFF.
-_SIZES = {1: 1, 2: 1, 3: 2, 4: 4, 5: 8, 6: 1, 7: 1, 8: 2, 9: 4, 10: 8, 11: 4, 12: 8, 16: 8, 17: 8}
+SIZES = {1: 1, 2: 1, 3: 2, 4: 4, 5: 8, 6: 1, 7: 1, 8: 2, 9: 4, 10: 8, 11: 4, 12: 8, 16: 8, 17: 8}
+# These are offsets of directories, which cannot be copied into another file.
+_DIRECTORY_TYPES = {13: 4, 18: 8}
+SIZES |= _DIRECTORY_TYPES
 
 
 def codes(names: str) -> set[int]:
@@ -80,9 +83,9 @@ def read_entries(
             start = struct.unpack_from(dialect.byteorder + width, value)[0]
             if depth < 2 and (children := read_entries(file, start, dialect, (), depth + 1)):
                 entries.append(Entry(code, type, 1, b"", children))
-        elif size := number * _SIZES.get(type, 0):
+        elif type not in _DIRECTORY_TYPES and (size := number * SIZES.get(type, 0)):
             if size > pointer.size:
-                if file.seek(min(pointer.unpack(value)[0], end)) + size > end:
+                if not 8 <= file.seek(min(pointer.unpack(value)[0], end)) <= end - size:
                     continue
                 value = file.read(size)
             entries.append(Entry(code, type, number, value[:size]))

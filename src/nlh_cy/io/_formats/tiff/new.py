@@ -1,37 +1,41 @@
 """Writing another format's images as TIFF: plain for a picture or bare array, else OME-TIFF."""
 
 import re
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import tifffile
 
+from nlh_cy._disk.drafts import Draft
 from nlh_cy.io._image.arrays import indices, view
+from nlh_cy.io._image.errors import FileError
+from nlh_cy.io._image.room import check_disk
 from nlh_cy.io._image.source import Image
 from nlh_cy.io._job.job import Job
+from nlh_cy.io._job.settings import DTYPES
 from . import ifd
-from .pages import MOST_CLASSIC_BYTES, write_pixels
+from .pages import MOST_CLASSIC_BYTES, open_writer, write_pixels
 from .tags import extra_tags, link_directories
 
 _XMP = 700
 _NOT_XML = re.compile("[\0-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
-def write_new(job: Job, draft: Path) -> None:
+def write_new(job: Job, draft: Draft) -> None:
     images, photo = job.source.images, job.source.photo
-    size = sum(image.size * job.dtype(image).itemsize for image in images)
+    check_disk(job.target.parent, job.output_bytes)
     exif, entries = ifd.from_exif(photo.exif)
-    dialect = ifd.Dialect(exif.byteorder, size > MOST_CLASSIC_BYTES)
+    dialect = ifd.Dialect(exif.byteorder, job.output_bytes > MOST_CLASSIC_BYTES)
     if photo.xmp:
         entries.append(ifd.Entry(_XMP, 1, len(photo.xmp), photo.xmp))
-    ome = ".ome." in job.target.name.lower() or len(images) > 1 or bool(images[0].scale)
-    options: dict[str, Any] = {"software": job.record, "iccprofile": photo.icc or None}
+    ome = ".ome." in job.target.name.lower() or len(images) > 1
+    ome = ome or any([images[0].scale, *images[0].channel_names, images[0].colors])
+    if ome and (odd := {job.dtype(image).name for image in images} - set(DTYPES)):
+        raise FileError(f"OME-TIFF cannot hold {odd.pop()}; choose another pixel type with dtype")
+    options: dict[str, Any] = {"software": job.record or None, "iccprofile": photo.icc or None}
     if photo.dpi:
         options |= {"resolution": photo.dpi, "resolutionunit": "inch"}
-    with tifffile.TiffWriter(
-        draft, bigtiff=dialect.big, byteorder=dialect.byteorder, ome=ome
-    ) as writer:
+    with open_writer(draft, dialect, ome=ome) as writer:
         tags = extra_tags(entries, dialect.byteorder)
         for image in images:
             _write_image(job, image, writer, ome, options | {"extratags": tags})
@@ -51,9 +55,7 @@ def _write_image(
         axes[channel] == "S" or (image.axes[channel] == "Q" and channel == len(axes) - 1)
     )
     outer = sorted(a for a in [*leading, None if interleaved else channel] if a is not None)
-    letters = {axis: axes[axis] for axis in outer}
-    if ome and (stack := layout.stack) is not None and axes[stack] == "Q":
-        letters[stack] = "Z"
+    letters = layout.letters if ome else axes
     # OME knows only these three, so any other axis gives separate images.
     apart = [axis for axis in outer if ome and letters[axis] not in "TZC"]
     kept = [axis for axis in outer if axis not in apart]
@@ -80,22 +82,23 @@ def _write_image(
 
 def _samples(job: Job, image: Image, count: int) -> dict[str, Any]:
     rgb = count - image.alpha == 3 and (image.axes.endswith("S") or job.dtype(image) == np.uint8)
-    name, colors = (
-        ("separated", 4) if job.source.photo.cmyk else ("rgb", 3) if rgb else ("minisblack", 1)
-    )
-    extra = ["unspecified"] * (count - colors - image.alpha) + ["unassalpha"] * image.alpha
+    photo = job.source.photo
+    grey = "miniswhite" if photo.tiff_only == "0 as white" else "minisblack"
+    name, colors = ("separated", 4) if photo.cmyk else ("rgb", 3) if rgb else (grey, 1)
+    alpha = "assocalpha" if photo.tiff_only == "premultiplied alpha" else "unassalpha"
+    extra = ["unspecified"] * (count - colors - image.alpha) + [alpha] * image.alpha
     layout = {"planarconfig": "contig", "extrasamples": extra or None} if count > 1 else {}
     return {"photometric": name} | layout
 
 
 def _ome_details(image: Image, place: list[str], record: str) -> dict[str, Any]:
-    details: dict[str, Any] = {"Description": record}
+    details: dict[str, Any] = {"Description": record} if record else {}
     if name := " ".join([image.name, *place]).strip():
         details["Name"] = _NOT_XML.sub("\ufffd", name)
     for axis, step in image.scale.items():
-        if step > 0:
-            key, unit = ("TimeIncrement", "s") if axis == "T" else (f"PhysicalSize{axis}", "µm")
-            details |= {key: step, f"{key}Unit": unit}
+        key, unit = ("TimeIncrement", "s") if axis == "T" else (f"PhysicalSize{axis}", "µm")
+        if step > 0 and (axis != "T" or axis not in image.unitless):
+            details |= {key: step, f"{key}Unit": "pixel" if axis in image.unitless else unit}
     count = image.pixels.shape[image.axes.index("C")] if "C" in image.axes else 1
     channels: dict[str, Any] = {}
     if len(image.channel_names) == count:

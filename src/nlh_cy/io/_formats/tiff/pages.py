@@ -2,13 +2,15 @@
 
 import math
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import IO, Any
 
 import numpy as np
 import tifffile
 from numpy.typing import NDArray
-from tifffile import COMPRESSION, TiffPage
+from tifffile import COMPRESSION, EXTRASAMPLE, TiffPage
 
+from nlh_cy._disk.drafts import Draft
 from nlh_cy.io._image.arrays import (
     FileArray,
     Readable,
@@ -20,11 +22,43 @@ from nlh_cy.io._image.arrays import (
     whole,
 )
 from nlh_cy.io._image.errors import FileError, damaged
-from nlh_cy.io._image.source import Limit
-from nlh_cy.io._job import denoiser as denoising
+from nlh_cy.io._image.room import BEST_RATIO, Limit, check_plausible
+from nlh_cy.io._job.denoiser import most_in_memory
+from .ifd import Dialect
 
 # A classic TIFF ends at 4 GiB. LZW can make noise half as large again.
 MOST_CLASSIC_BYTES = 2**32 * 0.6
+LOSSY = {COMPRESSION.JPEG, COMPRESSION.OJPEG, COMPRESSION.JPEG_LOSSY}
+# The most that these codecs can shrink anything.
+_BEST_RATIOS: dict[int, int] = {
+    COMPRESSION.NONE: 8,
+    COMPRESSION.PACKBITS: 512,
+    COMPRESSION.ADOBE_DEFLATE: 1032,
+    COMPRESSION.DEFLATE: 1032,
+    COMPRESSION.LZW: 2731,
+}
+
+
+def mend_page(page: TiffPage) -> bool:
+    """Read past the blemishes that libtiff reads past. True if an empty sample was dropped."""
+    known = set(EXTRASAMPLE)
+    page.extrasamples = tuple(
+        k if k in known else EXTRASAMPLE.UNASSALPHA for k in page.extrasamples
+    )
+    if page.planarconfig != 2 or page.is_tiled or page.extrasamples[-1:] != (0,) or not page.size:
+        return False
+    planes = page.samplesperpixel - 1
+    kept = math.prod(page.chunked) // page.samplesperpixel * planes
+    if not planes or any(page.databytecounts[kept:]):
+        return False
+    page.samplesperpixel, page.extrasamples = planes, page.extrasamples[:-1]
+    page.dataoffsets, page.databytecounts = page.dataoffsets[:kept], page.databytecounts[:kept]
+    page.shaped = (planes, *page.shaped[1:])
+    page.shape = (planes, *page.shape[1:])[planes == 1 :]
+    page.axes = page.axes[planes == 1 :]
+    for cached in ("size", "nbytes", "ndim", "chunks", "chunked", "is_final", "is_contiguous"):
+        vars(page).pop(cached, None)
+    return True
 
 
 def check_page(page: TiffPage, limit: Limit) -> None:
@@ -43,6 +77,11 @@ def check_page(page: TiffPage, limit: Limit) -> None:
     elif min(len(offsets), len(counts)) < math.prod(page.chunked):
         raise damaged("a page lists fewer strips than its size needs")
     else:
+        # A sparse file leaves tiles out, and so can declare more than its codec could hold.
+        dense = all(counts) and page.bitspersample > 1
+        ratio = _BEST_RATIOS.get(page.compression, BEST_RATIO) if dense else BEST_RATIO
+        check_plausible(page.nbytes, sum(counts), ratio)
+        check_plausible(math.prod(page.chunks), max(counts), ratio)
         limit.check_in_memory(page.chunks, page.dtype)
     if not page.is_tiled and not (all(offsets) and all(counts)):
         raise damaged("a strip was never written")
@@ -52,8 +91,7 @@ def check_page(page: TiffPage, limit: Limit) -> None:
 
 def decodes_to_rgb(page: TiffPage) -> bool:
     """Whether tifffile converts this page's YCbCr as it reads."""
-    jpeg = page.compression in (COMPRESSION.JPEG, COMPRESSION.OJPEG, COMPRESSION.JPEG_LOSSY)
-    return jpeg and page.planarconfig == 1 and not page.extrasamples
+    return page.compression in LOSSY and page.planarconfig == 1 and not page.extrasamples
 
 
 def read_page(page: TiffPage, file: IO[bytes], region: Region) -> NDArray[Any]:
@@ -63,7 +101,7 @@ def read_page(page: TiffPage, file: IO[bytes], region: Region) -> NDArray[Any]:
         dtype = page.dtype.newbyteorder(page.parent.byteorder)
         return FileArray(file, page.dataoffsets[0], page.shape, dtype)[region]
     if region == whole(page.shape):
-        return page.asarray()
+        return page.asarray(maxworkers=1).reshape(page.shape)
     parts = dict(zip(page.axes, region, strict=True))
     rows, columns, samples = parts["Y"], parts["X"], parts.get("S", slice(0, 1))
     planes, _, height, width, contiguous = page.shaped
@@ -81,11 +119,21 @@ def read_page(page: TiffPage, file: IO[bytes], region: Region) -> NDArray[Any]:
             inside = segment[0, max(-y, 0) : rows.stop - top, max(-x, 0) : columns.stop - left]
             target = block[plane - wanted.start, max(y, 0) :, max(x, 0) :]
             target[: inside.shape[0], : inside.shape[1]] = inside
-    return block if planes > 1 else block[..., samples]
+    return (block if planes > 1 else block[..., samples]).reshape(shape_of(region))
 
 
 def _touched(part: slice, side: int) -> slice:
     return slice(part.start // side, -(-part.stop // side))
+
+
+@contextmanager
+def open_writer(draft: Draft, dialect: Dialect, **options: Any) -> Iterator[tifffile.TiffWriter]:
+    with draft.open() as file:
+        handle = tifffile.FileHandle(file, "wb", name="draft.tif")
+        with tifffile.TiffWriter(
+            handle, bigtiff=dialect.big, byteorder=dialect.byteorder, **options
+        ) as writer:
+            yield writer
 
 
 def write_pixels(
@@ -98,7 +146,7 @@ def write_pixels(
     """Write pages whose axes are the last of `pixels`, holding little of them at a time."""
     page_shape = pixels.shape[-len(page_axes) :]
     encoded = options.get("compression") or options.get("bitspersample")
-    if encoded and not options.get("tile") and math.prod(page_shape) > denoising.MOST_IN_MEMORY:
+    if encoded and not options.get("tile") and math.prod(page_shape) > most_in_memory():
         options["tile"] = (512, 512)  # tifffile needs a whole page at once to write it in strips
     if tile := options.get("tile"):
         pieces = _tiles(pixels, page_axes, tile)

@@ -2,8 +2,8 @@
 
 import struct
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 
+from nlh_cy._disk.drafts import Draft
 from . import ifd
 
 _RATIONALS = {5: "I", 10: "i"}
@@ -24,12 +24,12 @@ def extra_tags(entries: Sequence[ifd.Entry], byteorder: str) -> list[tuple[objec
 
 
 def link_directories(
-    path: Path, dialect: ifd.Dialect, directories: Mapping[int, Sequence[ifd.Entry]]
+    draft: Draft, dialect: ifd.Dialect, directories: Mapping[int, Sequence[ifd.Entry]]
 ) -> None:
     """Append each page's directories to the finished file, and link them in the places held."""
     if not directories:
         return
-    with path.open("rb+") as file:
+    with draft.open() as file:
         file.seek(dialect.pointer.size)
         for page in range(max(directories) + 1):
             file.seek(dialect.pointer.unpack(file.read(dialect.pointer.size))[0])

@@ -5,11 +5,23 @@ from pathlib import Path
 
 from numpy.lib import format as npy
 
+from nlh_cy._disk.drafts import Draft
 from nlh_cy.io._image.arrays import FileArray, Readable, view
 from nlh_cy.io._image.axes import unnamed_axes
 from nlh_cy.io._image.errors import FileError, damaged
-from nlh_cy.io._image.source import Image, Limit, Source
+from nlh_cy.io._image.room import Limit
+from nlh_cy.io._image.source import Image, Source
 from nlh_cy.io._job.job import Job
+
+# The format has no place for the record. A result is told by its header, which is padded with
+# spaces to a length that is valid, and that no other writer chooses.
+_MARKED_LENGTH = 11 * 64
+_START = npy.magic(1, 0)
+_MARKED = _START + (_MARKED_LENGTH - len(_START) - 2).to_bytes(2, "little")
+
+
+def is_marked(start: bytes) -> bool:
+    return start.startswith(_MARKED) and start[:_MARKED_LENGTH].endswith(b" " * 128 + b"\n")
 
 
 def read(path: Path, resources: ExitStack, limit: Limit) -> Source:
@@ -29,10 +41,13 @@ def read(path: Path, resources: ExitStack, limit: Limit) -> Source:
     return Source(path, [image])
 
 
-def write(job: Job, draft: Path) -> None:
+def write(job: Job, draft: Draft) -> None:
     image = job.only_image("NPY")
     shape, dtype = image.pixels.shape, job.dtype(image)
-    with draft.open("wb") as file:
-        header = {"descr": dtype.str, "fortran_order": False, "shape": shape}
-        npy.write_array_header_1_0(file, header)
+    header = {"descr": dtype.str, "fortran_order": False, "shape": shape}
+    with draft.open() as file:
+        if job.record:
+            file.write((_MARKED + repr(header).encode()).ljust(_MARKED_LENGTH - 1) + b"\n")
+        else:
+            npy.write_array_header_1_0(file, header)
         job.fill(image, FileArray(file, file.tell(), shape, dtype))

@@ -1,0 +1,100 @@
+"""From files, folders and patterns to the list of images."""
+
+import glob
+import itertools
+import os
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from nlh_cy.io._formats.detect import is_image, is_zarr
+from nlh_cy.io._job.settings import PathName, as_path
+from .guard import place_of
+
+STRANGER = "it is in no format that NLH knows; if it is an image, export it as TIFF"
+_CLUTTER = {"__macosx", "@eadir", "$recycle.bin", "system volume information"}
+
+
+@dataclass(frozen=True)
+class Input:
+    path: Path
+    # The folder that it was found under, or None if it was named.
+    root: Path | None = None
+    # Found in a folder, and neither known as an image nor as something else.
+    stranger: bool = False
+
+    @property
+    def relative(self) -> Path:
+        """Where it goes under an output folder."""
+        if self.root is None:
+            return Path(self.path.name or self.path.resolve().name)
+        return self.path.relative_to(self.root)
+
+
+def find_inputs(
+    names: PathName | Iterable[PathName], recursive: bool, output: Path | None = None
+) -> list[Input]:
+    """An output folder that lies in the way is not searched."""
+    search = _Search(recursive, output)
+    names = [names] if isinstance(names, str | os.PathLike) else list(names)
+    found = {(item.path.absolute(), item.relative): item for item in search.all(names)}
+    if all(item.stranger for item in found.values()):
+        hint = "" if recursive else "; --recursive goes into subfolders"
+        hint = next((f"; as for {item.path}, {STRANGER}" for item in found.values()), hint)
+        raise ValueError(f"found no image in {', '.join(map(str, names)) or 'the inputs'}{hint}")
+    return list(found.values())
+
+
+class _Search:
+    def __init__(self, recursive: bool, output: Path | None) -> None:
+        self.recursive = recursive
+        self.output = place_of(output) if output and output.is_dir() else None
+
+    def all(self, names: Iterable[PathName]) -> Iterator[Input]:
+        for name in names:
+            path = as_path(name, "input")
+            if path.is_dir() and not is_zarr(path):
+                yield from self._folder(path, path, ())
+            elif os.path.lexists(path):
+                yield Input(path)
+            elif glob.has_magic(str(path)):
+                yield from self._pattern(path)
+            else:
+                raise ValueError(f"{path} does not exist; check the spelling and the folder")
+
+    def _pattern(self, pattern: Path) -> Iterator[Input]:
+        root = Path(*itertools.takewhile(lambda part: not glob.has_magic(part), pattern.parts))
+        matches = sorted(map(Path, glob.glob(str(pattern), recursive=True)))  # noqa: PTH207
+        if not matches:
+            raise ValueError(f"nothing matches {pattern}; check the pattern and the folder")
+        for path in matches:
+            between = [root / parent for parent in path.relative_to(root).parents[:-1]]
+            if not any(map(is_zarr, between)) and not any(map(self._is_output, between)):
+                yield from self._entry(path, root, (), enter=True)
+
+    def _folder(self, folder: Path, root: Path, above: tuple[Path, ...]) -> Iterator[Input]:
+        place = place_of(folder)
+        if place in above:  # a link back up the tree
+            return
+        try:
+            paths = sorted(folder.iterdir())
+        except OSError as error:
+            raise ValueError(f"cannot list {folder}: {error.strerror}") from error
+        for path in paths:
+            yield from self._entry(path, root, (*above, place), enter=self.recursive)
+
+    def _entry(
+        self, path: Path, root: Path, above: tuple[Path, ...], enter: bool
+    ) -> Iterator[Input]:
+        if path.name.startswith(".") or path.name.lower() in _CLUTTER:
+            return
+        if not path.is_dir():
+            if (known := is_image(path)) is not False:
+                yield Input(path, root, stranger=not known)
+        elif is_zarr(path):
+            yield Input(path, root)
+        elif enter and not self._is_output(path):
+            yield from self._folder(path, root, above)
+
+    def _is_output(self, folder: Path) -> bool:
+        return place_of(folder) == self.output

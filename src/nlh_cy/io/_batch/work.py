@@ -1,0 +1,122 @@
+"""One file, or one series of files, from input to result. A failure is a result too."""
+
+import os
+import time
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, closing
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+
+from nlh_cy._disk.drafts import NameTakenError
+from nlh_cy.io._formats.detect import format_of_content, is_zarr
+from nlh_cy.io._formats.opening import open_source
+from nlh_cy.io._formats.output import write_output
+from nlh_cy.io._image.errors import explain
+from nlh_cy.io._image.source import Image, Source
+from nlh_cy.io._job.job import Job, Supply
+from nlh_cy.io._job.settings import Settings
+from nlh_cy.io._job.supply import Denoised
+from nlh_cy.io._result import FileResult
+from .cluster import Cluster
+from .inputs import STRANGER
+from .pairs import Pair
+from .series import MemberError, Series
+from .windows import Share, Windows
+
+# Gets the index of a pair, and the fraction of it that is done.
+Progress = Callable[[int, float], object]
+Outcomes = Iterator[tuple[int, FileResult]]
+
+
+@dataclass(frozen=True)
+class Work:
+    pairs: Sequence[Pair]
+    settings: Settings
+    overwrite: bool
+    cluster: Cluster | None
+
+    def is_due(self, pair: Pair) -> bool:
+        return not pair.stranger and (self.overwrite or not os.path.lexists(pair.output))
+
+    def alone(self, index: int, progress: Progress) -> Outcomes:
+        def supplies(source: Source) -> dict[Image, Supply]:
+            if source.images[0].part:
+                source.notes.append(
+                    "this is one file of an OME set; given together, its files are one stack"
+                )
+            found: dict[Image, Supply] = {}
+            for number, image in enumerate(source.images):
+                address = source.path, number, self.settings
+                remote = self.cluster.image(*address) if self.cluster else None
+                found[image] = Denoised(image, self.settings, remote)
+            return found
+
+        told = partial(progress, index)
+        yield index, self._file(self.pairs[index], self.settings, supplies, told)
+
+    def together(self, series: Series, indices: Mapping[Path, int], progress: Progress) -> Outcomes:
+        """A file that turns out to be damaged fails alone, and the series goes on without it."""
+        waiting = dict.fromkeys(series.paths)
+        settings = replace(self.settings, axes=series.frames.given_axes)
+        while waiting:
+            remote = self.cluster.series(series, settings) if self.cluster else None
+            try:
+                with closing(Windows(series, settings, remote)) as windows:
+                    for number, path in enumerate(series.paths):
+                        if path in waiting:
+                            index, supplies = indices[path], partial(_share, windows, number)
+                            told = partial(progress, index)
+                            yield index, self._file(self.pairs[index], settings, supplies, told)
+                            del waiting[path]
+            except MemberError as error:
+                path, cause = error.args
+                series = series.without(path)
+                if path in waiting:
+                    del waiting[path]
+                    pair = self.pairs[indices[path]]
+                    yield indices[path], FileResult(pair.input, pair.output, "failed", cause)
+
+    def _file(
+        self,
+        pair: Pair,
+        settings: Settings,
+        supplies: Callable[[Source], Mapping[Image, Supply]],
+        progress: Callable[[float], object],
+    ) -> FileResult:
+        if not self.is_due(pair):
+            return _not_written(pair)
+        start = time.perf_counter()
+        try:
+            with ExitStack() as held:
+                source = held.enter_context(open_source(pair.input, settings.limit, settings.axes))
+                record = self.settings.record
+                job = Job(source, supplies(source), pair.output, settings, record, held, progress)
+                write_output(job, format_of_content(pair.input), self.overwrite)
+        except NameTakenError:  # by another batch, in the meantime
+            return _not_written(pair)
+        except MemberError:
+            raise
+        except Exception as error:
+            seconds = time.perf_counter() - start
+            return FileResult(pair.input, pair.output, "failed", explain(error), seconds)
+        seconds = time.perf_counter() - start
+        return FileResult(pair.input, pair.output, "done", job.message, seconds, job.sigma)
+
+
+def _share(windows: Windows, number: int, source: Source) -> dict[Image, Supply]:
+    paths = windows.series.paths
+    source.notes.append(f"file {number + 1} of {len(paths)} in the stack from {paths[0].name}")
+    return {source.images[0]: Share(windows, number, source.images[0])}
+
+
+def _not_written(pair: Pair) -> FileResult:
+    output = pair.output
+    if pair.stranger:
+        return FileResult(pair.input, output, "skipped", STRANGER)
+    if is_zarr(output) or (output.is_file() and output.stat().st_size):
+        message = "the output exists and was kept (--overwrite replaces it)"
+        return FileResult(pair.input, output, "skipped", message)
+    what = "a folder" if output.is_dir() else "an empty file" if output.is_file() else "no file"
+    what = what if output.exists() else "a link to nothing"
+    return FileResult(pair.input, output, "failed", f"{output} is {what}, not a result; remove it")

@@ -1,0 +1,103 @@
+"""Writing a store that has all of its input but the images' pixels."""
+
+import json
+import shutil
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+from xml.dom import minidom
+from xml.parsers.expat import ExpatError
+
+import numpy as np
+import zarr
+
+from nlh_cy.io._formats.ome_xml import for_new_pixels
+from nlh_cy.io._image.arrays import guarded
+from nlh_cy.io._image.levels import shrink
+from nlh_cy.io._image.values import to_dtype
+from nlh_cy.io._job.job import Job
+from nlh_cy.io._job.settings import RECORD_MARK
+from .reader import ZarrSource
+from .store import ChunkWriter, json_in, open_array
+
+_OME_XML = "OME/METADATA.ome.xml"
+
+
+def write_copy(job: Job, source: ZarrSource, draft: Path) -> None:
+    rewritten = {source.path / level for levels in source.levels for level in levels}
+    if source.path not in rewritten:
+        _copy_tree(source.path, draft, rewritten, job.tick)
+    for image, levels in zip(source.images, source.levels, strict=True):
+        above = None
+        for level in levels:
+            original = open_array(source.path / level)
+            array = ChunkWriter(_create_like(original, draft / level, job.dtype(image)))
+            if above is None:
+                job.fill(image, array, array.chunks)
+            elif job.supplies[image].unchanged:
+                shrink(guarded(original), array, job.tick, array.chunks)
+            else:
+                shrink(above, array, job.tick, array.chunks)
+            above = array
+    if (draft / _OME_XML).is_file():
+        try:
+            document = minidom.parseString((draft / _OME_XML).read_bytes())
+            (draft / _OME_XML).write_bytes(for_new_pixels(document, job.new_dtype))
+        except ExpatError:
+            job.note(f"{_OME_XML} is malformed and was copied as it is")
+    _finish(draft, job.record)
+
+
+def _create_like(original: zarr.Array[Any], folder: Path, dtype: Any) -> zarr.Array[Any]:
+    metadata: Any = original.metadata
+    layout: dict[str, Any]
+    if metadata.zarr_format == 2:
+        layout = {"chunk_key_encoding": {"name": "v2", "separator": metadata.dimension_separator}}
+    else:
+        layout = {
+            name: getattr(metadata, name) for name in ("chunk_key_encoding", "dimension_names")
+        }
+    if dtype == original.dtype:
+        layout |= {"fill_value": original.fill_value, "filters": original.filters}
+    elif original.fill_value is not None:
+        layout |= {"fill_value": to_dtype(np.array([original.fill_value]), dtype)[0]}
+    create: Any = zarr.create_array
+    array: zarr.Array[Any] = create(
+        folder,
+        shape=original.shape,
+        dtype=dtype,
+        chunks=original.chunks,
+        shards=original.shards,
+        compressors=original.compressors,
+        attributes=original.attrs.asdict(),
+        zarr_format=metadata.zarr_format,
+        **layout,
+    )
+    return array
+
+
+def _copy_tree(source: Path, target: Path, skip: set[Path], tick: Callable[[], object]) -> None:
+    """Unlike shutil.copytree, this does not make the copy of a read-only store read-only."""
+    target.mkdir()
+    for path in set(source.iterdir()) - skip:
+        tick()
+        if path.is_dir():
+            _copy_tree(path, target / path.name, skip, tick)
+        else:
+            shutil.copyfile(path, target / path.name)
+
+
+def _finish(store: Path, record: str) -> None:
+    """Add the record, and bring a consolidated copy of the metadata up to date."""
+    root = json_in(store / "zarr.json")
+    if record and root:
+        root.setdefault("attributes", {})[RECORD_MARK] = record
+        (store / "zarr.json").write_text(json.dumps(root, indent=2), encoding="utf-8")
+    elif record:
+        attributes = json_in(store / ".zattrs") | {RECORD_MARK: record}
+        (store / ".zattrs").write_text(json.dumps(attributes, indent=2), encoding="utf-8")
+    if root.get("consolidated_metadata") or (store / ".zmetadata").exists():
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Consolidated metadata|Object at")
+            zarr.consolidate_metadata(store)

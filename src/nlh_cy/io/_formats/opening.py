@@ -1,0 +1,51 @@
+"""Opening a file of any format."""
+
+import gzip
+import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+from nlh_cy.io._image.axes import parse_axes
+from nlh_cy.io._image.errors import FileError, reading
+from nlh_cy.io._image.room import Limit, check_disk, check_plausible
+from nlh_cy.io._image.source import Source
+from .detect import format_of_content
+from .table import is_gzip_name
+
+_PIECE = 2**24
+
+
+@contextmanager
+def open_source(path: Path, limit: Limit, axes: str | None = None) -> Iterator[Source]:
+    module = format_of_content(path).load()
+    with ExitStack() as resources:
+        with reading():
+            plain = _unpacked(path, resources) if is_gzip_name(path) else path
+            source: Source = module.read(plain, resources, limit)
+            source.path = path
+            if axes:
+                source.regroup(*parse_axes(axes))
+        if not source.images:
+            raise FileError("; ".join(["the file holds no image to denoise", *source.notes]))
+        for image in source.images:
+            limit.check(image.pixels.shape)
+            if image.pixels.dtype.kind not in "uif":
+                raise FileError(
+                    f"values of type {image.pixels.dtype} cannot be denoised; "
+                    "save real intensities, as integers or floats"
+                )
+        if plain.is_file():
+            declared = sum(image.size * image.pixels.dtype.itemsize for image in source.images)
+            check_plausible(declared, plain.stat().st_size)
+        yield source
+
+
+def _unpacked(path: Path, resources: ExitStack) -> Path:
+    """A temporary copy. Regions are read in any order, and gzip's checksum comes at its end."""
+    folder = Path(resources.enter_context(tempfile.TemporaryDirectory(prefix="nlh-")))
+    with gzip.open(path) as packed, (folder / path.stem).open("wb") as plain:
+        while piece := packed.read(_PIECE):
+            check_disk(folder, 2 * len(piece))
+            plain.write(piece)
+    return folder / path.stem

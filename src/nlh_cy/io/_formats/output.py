@@ -1,0 +1,76 @@
+"""From a job to a published file: the choice of the writer, and what all writers share."""
+
+import gzip
+import shutil
+from pathlib import Path
+
+from nlh_cy._disk.drafts import Draft, publish
+from nlh_cy.io._image.errors import FileError
+from nlh_cy.io._image.room import check_disk
+from nlh_cy.io._job.job import Job
+from .table import FORMATS, Format, format_of_name, is_gzip_name
+
+_PIECE = 2**24
+
+
+def check_writable(target: Path, source: Format | None) -> Format:
+    """The format that a name asks for, if it can be written from that of the source."""
+    format = format_of_name(target)
+    if format is None or format.written == "never":
+        suffixes = ", ".join(each.suffixes[0] for each in FORMATS if each.written == "always")
+        raise FileError(f"{target.suffix or 'such'} files cannot be written; use one of {suffixes}")
+    if format.written == "from itself" and format is not source:
+        raise FileError(
+            f"{format.name} is written only from {format.name}, with its shape; "
+            "name a .ome.tif file instead"
+        )
+    return format
+
+
+def write_output(job: Job, real: Format | None, replace: bool) -> None:
+    """`real` is the source's format, and None for one that was made in memory."""
+    format = _choose(job, real)
+    if format.floats:
+        job.keep_fractions()
+    source, packed = job.source.path, is_gzip_name(job.target)
+    copies = job.is_segmentation() and format is real and source.is_file()
+    job.target.parent.mkdir(parents=True, exist_ok=True)
+    with publish(job.target, replace=replace) as draft:
+        if copies and packed == is_gzip_name(source):
+            with source.open("rb") as original, draft.open() as file:
+                shutil.copyfileobj(original, file)
+            return
+        # An output that is compressed like its input needs about the input's size.
+        same = format is real and source.is_file()
+        least = min(job.output_bytes, source.stat().st_size) if same else 0
+        check_disk(job.target.parent, job.output_bytes if format.raw else least)
+        plain = Draft(draft.path.with_name("plain")) if packed else draft
+        format.load().write(job, plain)
+        if packed:
+            _pack(plain.path, draft, job)
+
+
+def _choose(job: Job, real: Format | None) -> Format:
+    """The output's name decides, unless it only repeats the input's wrong name."""
+    named = format_of_name(job.target)
+    if real and named in (None, format_of_name(job.source.path)) and real.written != "never":
+        if named not in (None, real):
+            job.note(f"despite its name the file is {real.name}, and so is the output")
+        return real
+    wanted = check_writable(job.target, real)
+    if real and wanted is not real and real.written != "never":
+        job.note(f"converted from {real.name} to {wanted.name}, which keeps less of the metadata")
+        job.note(job.source.left_behind())
+    return wanted
+
+
+def _pack(plain: Path, draft: Draft, job: Job) -> None:
+    # With no name and no date inside, equal runs give equal files.
+    with (
+        plain.open("rb") as source,
+        draft.open() as file,
+        gzip.GzipFile("", "wb", 6, file, mtime=0) as packed,
+    ):
+        while piece := source.read(_PIECE):
+            job.tick()
+            packed.write(piece)

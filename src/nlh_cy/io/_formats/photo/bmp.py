@@ -1,0 +1,49 @@
+"""BMP, through Pillow."""
+
+import io
+from contextlib import ExitStack
+from pathlib import Path
+
+import numpy as np
+import PIL.Image
+from PIL.BmpImagePlugin import BmpImageFile
+
+from nlh_cy._disk.drafts import Draft
+from nlh_cy.io._image.errors import FileError, damaged, one_bit
+from nlh_cy.io._image.room import Limit
+from nlh_cy.io._image.source import Image, Photo, Source
+from nlh_cy.io._job.job import Job
+
+# Run-length coding takes two bytes for up to 255 pixels.
+_MOST_PIXELS_PER_BYTE = 128
+
+
+def read(path: Path, resources: ExitStack, limit: Limit) -> Source:
+    notes = []
+    with path.open("rb") as file:
+        bmp = BmpImageFile(file)
+        limit.check_in_memory((bmp.height, bmp.width, 4), "u1")
+        if bmp.height * bmp.width > _MOST_PIXELS_PER_BYTE * path.stat().st_size:
+            raise damaged(f"it is too short for {bmp.width} x {bmp.height} pixels")
+        if bmp.mode == "1":
+            raise one_bit()
+        pixels = np.asarray(bmp.convert("RGB") if bmp.mode == "P" else bmp)
+    if bmp.mode == "P":
+        pixels = pixels if np.ptp(pixels, axis=2).any() else pixels[..., 0]
+        notes.append(f"the palette was converted to {'RGB' if pixels.ndim > 2 else 'grey'}")
+    dpi = bmp.info.get("dpi")
+    image = Image(pixels, "YXS"[: pixels.ndim], alpha=int(bmp.mode == "RGBA"))
+    return Source(path, [image], Photo(dpi=dpi if dpi and min(dpi) > 0 else None), notes)
+
+
+def write(job: Job, draft: Draft) -> None:
+    photo = job.source.photo
+    if photo.cmyk or any(image.alpha for image in job.source.images):
+        raise FileError("BMP is written without alpha and without CMYK; name a .tif output")
+    pixels = job.picture("BMP", ("uint8",), (1, 3))
+    stream = io.BytesIO()
+    picture = PIL.Image.fromarray(pixels[..., 0] if pixels.shape[2] == 1 else pixels)
+    picture.save(stream, "BMP", dpi=photo.dpi or (0, 0))
+    # The header gives the place and size of the pixels, so readers never reach the record.
+    encoded = stream.getvalue() + job.record.encode()
+    draft.write(encoded[:2], len(encoded).to_bytes(4, "little"), encoded[6:])

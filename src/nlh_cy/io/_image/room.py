@@ -1,0 +1,91 @@
+"""Whether there is memory and disk for what a file declares, asked before any is taken."""
+
+import math
+import os
+import shutil
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from .arrays import Shape, spell
+from .errors import FileError, damaged
+
+_OWN_GROUPS, _GROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
+# No file is doubted for declaring this little. A blank image can be tiny.
+_ALWAYS_PLAUSIBLE = 2**26
+# The most that any codec, or leaving out empty tiles, is believed to shrink an image.
+BEST_RATIO = 2**16
+
+
+@dataclass(frozen=True)
+class Limit:
+    gigapixels: float
+
+    def check(self, shape: Shape) -> None:
+        if min(shape, default=0) < 0:
+            raise damaged("its header declares a negative size")
+        if (declared := math.prod(shape) / 1e9) > self.gigapixels:
+            raise FileError(
+                f"the header declares {spell(shape)} values ({declared:.4g} gigapixels), over the "
+                f"limit of {self.gigapixels:g}; if that is right, raise --max-gigapixels"
+            )
+
+    def check_in_memory(self, shape: Shape, dtype: DTypeLike) -> None:
+        """For pixels that can only be decoded all at once."""
+        self.check(shape)
+        # The decoded pixels, the result, and the copy that an encoder makes.
+        needed = 3 * math.prod(shape) * np.dtype(dtype).itemsize
+        if needed > memory():
+            raise FileError(
+                f"{spell(shape)} values in one piece need {_size(needed)} of memory, and this "
+                f"process may use {_size(memory())}; save the image as tiled TIFF or OME-Zarr, "
+                "which are streamed"
+            )
+
+
+def check_plausible(declared: float, stored: int, best_ratio: float = BEST_RATIO) -> None:
+    """Refuse more bytes of pixels than a codec could have packed into the bytes that are there."""
+    if declared > max(stored * best_ratio, _ALWAYS_PLAUSIBLE):
+        raise damaged(f"{stored} bytes cannot hold the {_size(declared)} of pixels it declares")
+
+
+def check_disk(folder: Path, needed: float) -> None:
+    if needed > (free := shutil.disk_usage(folder).free):
+        raise FileError(
+            f"it needs {_size(needed)} on the disk of {folder}, which has {_size(free)} free; "
+            "free some space, or use another disk"
+        )
+
+
+@cache
+def memory() -> float:
+    """The least of the computer's memory, its control groups' limits, and this process's own."""
+    if not hasattr(os, "sysconf"):  # Windows, where a large allocation fails cleanly
+        return math.inf
+    import resource
+
+    limits = [os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"), *_group_limits()]
+    limits += [resource.getrlimit(kind)[0] for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA)]
+    return min(limit for limit in limits if limit > 0)
+
+
+def _group_limits() -> Iterator[int]:
+    """A batch system or a container may set the limit on any group above this process."""
+    for line in _OWN_GROUPS.read_text().splitlines() if _OWN_GROUPS.exists() else ():
+        _, controllers, name = line.split(":", 2)
+        if controllers and "memory" not in controllers.split(","):
+            continue
+        file = "memory.limit_in_bytes" if controllers else "memory.max"
+        group = Path(name.lstrip("/"))
+        for folder in (group, *group.parents):
+            with suppress(OSError, ValueError):  # no such file, or "max"
+                yield int((_GROUPS / controllers / folder / file).read_text())
+
+
+def _size(count: float) -> str:
+    return f"{count / 1e9:,.1f} GB" if count >= 1e9 else f"{count / 1e6:.3g} MB"

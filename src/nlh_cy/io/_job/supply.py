@@ -1,0 +1,90 @@
+"""Where the new pixels of an image come from: the denoiser, or an array that a caller gave."""
+
+import math
+from collections.abc import Iterator
+from functools import cached_property, partial
+from typing import Any, Protocol
+
+import numpy as np
+
+from nlh_cy.io._image.arrays import Region, Shape, blocks, shape_of
+from nlh_cy.io._image.axes import Layout
+from nlh_cy.io._image.source import Image
+from nlh_cy.io._image.traits import Traits, examine
+from nlh_cy.io._image.values import Block, Rounding
+from .denoiser import Assumption, Denoiser, most_in_memory
+from .job import Job
+from .settings import Settings
+
+Blocks = Iterator[tuple[Region, Block]]
+# A caller's array is read in pieces of this many values. A lazy one is computed as it is read.
+_GIVEN_BLOCK = 2**24
+
+
+class Remote(Protocol):
+    """Has the methods of an image's `Denoiser` run by other computers."""
+
+    def assume(self, job: Job) -> Assumption: ...
+    def blocks(self, job: Job, regions: Iterator[Region], *arguments: Any) -> Blocks: ...
+
+
+class Denoised:
+    def __init__(self, image: Image, settings: Settings, remote: Remote | None = None) -> None:
+        self.image, self.settings, self.remote = image, settings, remote
+        self.layout = Layout.of(image, settings.axes)
+        self._assumption: Assumption | None = None
+
+    @cached_property
+    def traits(self) -> Traits:
+        return examine(self.image, self.layout) if self.settings.options.strength else Traits()
+
+    @property
+    def unchanged(self) -> bool:
+        return self.settings.options.strength == 0 or self.traits.only_labels
+
+    def blocks(self, job: Job, rounding: Rounding, chunks: Shape | None) -> Blocks:
+        denoiser = Denoiser(self.image, self.settings)
+        most = most_in_memory() // 2 if denoiser.streams else self.image.size
+        if self.remote:  # smaller blocks, so that one image feeds many workers
+            most = most_in_memory() // 4
+        regions = blocks(self.layout.shape, self.layout.block_steps(most, chunks))
+        return self.denoise(job, denoiser, regions, rounding)
+
+    def assumption(self, job: Job, denoiser: Denoiser) -> Assumption:
+        if self._assumption is None and not self.unchanged:
+            self._assumption = self.remote.assume(job) if self.remote else denoiser.assume()
+        return self._assumption or Assumption()
+
+    def denoise(
+        self, job: Job, denoiser: Denoiser, regions: Iterator[Region], rounding: Rounding
+    ) -> Blocks:
+        job.assumes(assumption := self.assumption(job, denoiser))
+        arguments = assumption, rounding, self.traits.labels
+        if self.remote:
+            yield from self.remote.blocks(job, regions, *arguments)
+            return
+        for region in regions:
+            progress = partial(job.tick_within, math.prod(shape_of(region)))
+            yield region, denoiser.block(region, *arguments, progress)
+
+
+class Given:
+    """An array of the image's shape. With `like`, it is rounded as that image's result would be."""
+
+    unchanged = False
+
+    def __init__(self, data: Any, layout: Layout, like: Image | None) -> None:
+        self._data, self._layout = data, layout
+        traits = Traits()
+        if like is not None and np.dtype(data.dtype).kind == "f":
+            traits = examine(like, Layout.of(like, None))
+        self.traits = Traits(dim=traits.dim, needs_fractions=traits.needs_fractions)
+
+    def blocks(self, job: Job, rounding: Rounding, chunks: Shape | None) -> Blocks:
+        # Whole chunks of a dask array, so that none is computed twice.
+        own = getattr(self._data, "chunksize", None)
+        steps = self._layout.block_steps(min(_GIVEN_BLOCK, most_in_memory()), own or chunks)
+        if own and math.prod(own) <= most_in_memory():
+            steps = list(map(max, steps, own))
+        for region in blocks(self._layout.shape, steps):
+            yield region, rounding.block(np.asarray(self._data[region]), region)

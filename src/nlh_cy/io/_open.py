@@ -1,0 +1,183 @@
+"""`open_image`: the images in a file, with pixels that are read when they are asked for."""
+
+from __future__ import annotations
+
+import errno
+import os
+import threading
+import weakref
+from contextlib import ExitStack
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ._formats.opening import open_source
+from ._image.arrays import LazyArray, Region
+from ._image.axes import Layout
+from ._image.errors import reading
+from ._image.source import Image
+from ._image.units import base_unit
+from ._job.settings import MAX_GIGAPIXELS, PathName, Settings, as_path, plain_settings
+
+
+class OpenFile:
+    """A source that stays open for as long as anything refers to it."""
+
+    def __init__(self, path: Path, settings: Settings) -> None:
+        self.path, self.settings = path, settings
+        self.lock = threading.RLock()  # all its images share one position in the file
+        resources = ExitStack()
+        weakref.finalize(self, resources.close)
+        self.source = resources.enter_context(open_source(path, settings.limit, settings.axes))
+        self.status = path.stat()
+
+    def is_as_opened(self) -> bool:
+        try:
+            now = self.path.stat()
+        except OSError:
+            return False
+        return os.path.samestat(now, self.status) and now.st_mtime_ns == self.status.st_mtime_ns
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return OpenFile, (self.path, self.settings)
+
+
+class _Pixels(LazyArray):
+    def __init__(self, file: OpenFile, index: int, level: int) -> None:
+        image = file.source.images[index]
+        stored = [image.pixels, *image.levels][level]
+        dtype = stored.dtype.newbyteorder("=")
+
+        def read(region: Region) -> NDArray[Any]:
+            with file.lock, reading():
+                block = np.asarray(stored[region], dtype)
+            return block.copy() if isinstance(stored, np.ndarray) else block
+
+        super().__init__(stored.shape, dtype, read)
+        self._address = file, index, level
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _Pixels, self._address
+
+    def __dask_tokenize__(self) -> object:
+        file, *place = self._address
+        return str(file.path), file.status.st_mtime_ns, file.settings.axes, place
+
+    def __repr__(self) -> str:
+        return f"<lazy array of shape {self.shape} and type {self.dtype}>"
+
+
+@dataclass(frozen=True, eq=False)
+class FileImage:
+    """One image of a file, as `open_image` gives it.
+
+    Attributes
+    ----------
+    data : array-like
+        The stored values. It has `shape`, `dtype` and `ndim`, and is read by slicing or
+        `numpy.asarray`, from any thread. It keeps the file open.
+    axes : str
+        One letter per axis: T, Z, C, Y, X, S for the samples of a pixel (such as RGBA), and P for
+        separate images. A stack that the file does not name is Z.
+    scale : tuple of float
+        The step along each axis; 1 where it is unknown.
+    units : tuple of str or None
+        For each axis "µm", "s", or None.
+    channel_names, channel_colors : tuple of str
+        One per channel, or none. A colour is "#rrggbb".
+    alpha : int
+        How many of the last samples along S are not intensities.
+    mosaic : bool
+        Whether the file says that it is a raw frame behind a Bayer filter.
+    levels : tuple of array-like
+        The pyramid, largest first. It begins with `data`.
+    name : str
+        The image's name within the file, if it has one.
+    notes : tuple of str
+        What was guessed, converted or passed over.
+    path : pathlib.Path
+        The file.
+    """
+
+    data: Any
+    axes: str
+    scale: tuple[float, ...]
+    units: tuple[str | None, ...]
+    channel_names: tuple[str, ...]
+    channel_colors: tuple[str, ...]
+    alpha: int
+    mosaic: bool
+    levels: tuple[Any, ...] = field(repr=False)
+    name: str
+    notes: tuple[str, ...]
+    path: Path
+    _file: OpenFile = field(repr=False)
+    _index: int = field(repr=False)
+
+
+def open_image(
+    path: PathName, *, axes: str | None = None, max_gigapixels: float = MAX_GIGAPIXELS
+) -> list[FileImage]:
+    """Open a file of any format that `denoise_files` reads.
+
+    Parameters
+    ----------
+    path : path
+        A file, or an OME-Zarr folder.
+    axes, max_gigapixels
+        As in `denoise_files`.
+
+    Returns
+    -------
+    list of FileImage
+        One per series, scene or well.
+
+    Raises
+    ------
+    OSError
+        If the file is missing or may not be read.
+    ValueError
+        If it is damaged, or is no image. Damage within the pixels shows when they are read.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from nlh_cy import open_image, save_image
+    >>> _ = save_image("stack.ome.tif", np.ones((5, 64, 64), "uint16"), axes="TYX")
+    >>> (image,) = open_image("stack.ome.tif")
+    >>> image.axes, image.data[2].shape
+    ('TYX', (64, 64))
+    """
+    place = as_path(path, "image").absolute()
+    if not place.exists():
+        raise FileNotFoundError(errno.ENOENT, os.strerror(errno.ENOENT), os.fspath(path))
+    file = OpenFile(place, plain_settings(max_gigapixels, axes))
+    return [_describe(file, index, image) for index, image in enumerate(file.source.images)]
+
+
+def _describe(file: OpenFile, index: int, image: Image) -> FileImage:
+    layout = Layout.of(image, file.settings.axes)
+    axes = layout.letters
+    levels = tuple(_Pixels(file, index, level) for level in range(1 + len(image.levels)))
+    count = layout.shape[axes.index("C")] if "C" in axes else 1
+    names, colors = image.channel_names, image.colors
+    calibrated = image.scale.keys() - image.unitless
+    return FileImage(
+        data=levels[0],
+        axes=axes,
+        scale=tuple(image.scale.get(axis, 1.0) for axis in axes),
+        units=tuple(base_unit(axis) if axis in calibrated else None for axis in axes),
+        channel_names=tuple(names) if len(names) == count and any(names) else (),
+        channel_colors=tuple(f"#{color:06x}" for color in colors) if len(colors) == count else (),
+        alpha=0 if layout.channel is None else layout.shape[layout.channel] - layout.colors,
+        mosaic=image.mosaic,
+        levels=levels,
+        name=image.name,
+        notes=tuple(filter(None, [*file.source.notes, layout.guess])),
+        path=file.path,
+        _file=file,
+        _index=index,
+    )
