@@ -94,12 +94,14 @@ def filter_pass(
     cosine_limits: NDArray[np.floating[Any]],
     origin: Origin,
     runner: Runner,
+    level: Floats | None = None,
 ) -> Floats:
     """Return the next estimate of finite planes, by channel, line and column.
 
     Channel 0 guides the grouping. A limit is the threshold, or the Wiener filter's σ, of one
     orthonormal coefficient: `haar_limits` by channel, row and column of the group, and
     `cosine_limits` by channel and frequency. `origin` is the planes' place in the image.
+    `level` is a plane of factors on the limits; a group takes that in the middle of its reference.
     """
     channels, height, width = noisy.shape
     if estimate.shape != noisy.shape:
@@ -114,11 +116,12 @@ def filter_pass(
         haar, cosine = haar**2 + 1e-20, cosine**2 + 1e-20  # The filter divides by these.
 
     per_tile = _references_per_tile(step, channels)
-    job = kernels.Pass(noisy, estimate, step, *_grid(noisy, step, origin), per_tile, runner.threads)
+    grid = _grid(noisy, step, origin)
+    job = kernels.Pass(noisy, estimate, step, *grid, per_tile, runner.threads)
     tile_bytes = 4 * (channels + 1) * (per_tile * step.spacing + 2 * step.radius + 32) ** 2
     per_thread = min(_BATCH_COST / (step.cost(channels) * per_tile**2), _BATCH_BYTES / tile_bytes)
     batch = min(runner.threads * math.ceil(per_thread), job.size)
-    job.prepare(step, haar, cosine, batch)
+    job.prepare(step, haar, cosine, _factors(level, grid, step), batch)
     totals = np.zeros((channels + 1, *noisy.shape[1:]), np.float32)
     for start in runner.each(range(0, job.size, batch)):
         stop = min(start + batch, job.size)
@@ -144,6 +147,15 @@ def survey_groups(plane: Floats, step: Step, runner: Runner) -> Floats:
     for start in runner.each(range(0, job.size, batch)):
         runner.run(job, start, min(start + batch, job.size))
     return sigmas
+
+
+def _factors(level: Floats | None, grid: list[NDArray[np.intp]], step: Step) -> Floats:
+    if level is None:
+        return np.ones(len(grid[0]) * len(grid[1]), np.float32)
+    for axis, corners in enumerate(grid):
+        level = level.take(corners + step.patch_size // 2, axis, mode="clip")
+    # Neither 0 × ∞ nor the Wiener filter's 0 / 0 must come about.
+    return np.asarray(level.ravel().clip(1e-6, 1e9) ** (1 + step.wiener), np.float32)
 
 
 def _large_enough(planes: Floats, step: Step) -> Floats:

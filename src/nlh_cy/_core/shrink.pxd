@@ -14,12 +14,13 @@ cdef inline vec wiener_filter(vec value, vec pilot, vec variance) noexcept nogil
 
 cdef inline void shrink_groups(
     const Shape* shape, const float* noisy, const float* pilot, const int* similar,
-    const float* limits, float* sums, int count, bint wiener,
+    const float* limits, float level, float* sums, int count, bint wiener,
 ) noexcept nogil:
     cdef Py_ssize_t pitch = shape.row_pitch, vectors = pitch // LANES, leader, v, at
     cdef Py_ssize_t starts[MOST_ROWS_PER_GROUP]
     cdef vec values[MOST_ROWS_PER_GROUP]
     cdef vec expected[MOST_ROWS_PER_GROUP]
+    cdef vec limit
     cdef int k
     for leader in range(count_leaders(shape)):
         for k in range(count):
@@ -34,10 +35,11 @@ cdef inline void shrink_groups(
                     expected[k] = load(pilot + starts[k] + at)
                 haar_across_rows(expected, count)
                 for k in range(count):
-                    values[k] = wiener_filter(values[k], expected[k], load(limits + k * pitch + at))
+                    limit = load(limits + k * pitch + at) * splat(level)
+                    values[k] = wiener_filter(values[k], expected[k], limit)
             else:
                 for k in range(count):
-                    values[k] = zero_below(values[k], load(limits + k * pitch + at))
+                    values[k] = zero_below(values[k], load(limits + k * pitch + at) * splat(level))
             undo_haar_across_rows(values, count)
             for k in range(count):
                 add_to(sums + starts[k] + at, values[k])
@@ -45,23 +47,24 @@ cdef inline void shrink_groups(
 
 cdef inline void shrink_rows(
     const Shape* shape, const float* noisy, const float* pilot, const int* similar,
-    const float* limits, float* sums, bint wiener,
+    const float* limits, float level, float* sums, bint wiener,
 ) noexcept nogil:
     """Add the estimates of each row to `sums`. All three are in the rows layout.
 
     `limits` has one number per coefficient: its threshold, or the Wiener filter's variance.
+    `level` multiplies them all.
     """
     # A constant count lets the compiler keep a group in registers.
     if shape.rows_per_group == 4:
-        shrink_groups(shape, noisy, pilot, similar, limits, sums, 4, wiener)
+        shrink_groups(shape, noisy, pilot, similar, limits, level, sums, 4, wiener)
     elif shape.rows_per_group == 8:
-        shrink_groups(shape, noisy, pilot, similar, limits, sums, 8, wiener)
+        shrink_groups(shape, noisy, pilot, similar, limits, level, sums, 8, wiener)
     elif shape.rows_per_group == 2:
-        shrink_groups(shape, noisy, pilot, similar, limits, sums, 2, wiener)
+        shrink_groups(shape, noisy, pilot, similar, limits, level, sums, 2, wiener)
     elif shape.rows_per_group == 16:
-        shrink_groups(shape, noisy, pilot, similar, limits, sums, 16, wiener)
+        shrink_groups(shape, noisy, pilot, similar, limits, level, sums, 16, wiener)
     else:
-        shrink_groups(shape, noisy, pilot, similar, limits, sums, 1, wiener)
+        shrink_groups(shape, noisy, pilot, similar, limits, level, sums, 1, wiener)
 
 
 cdef inline void weigh_rows(

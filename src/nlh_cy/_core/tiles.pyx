@@ -202,11 +202,14 @@ cdef class Pass(Groups):
 
     cdef const float[:, :, ::1] limits
     cdef const float[:, ::1] cosine_limits
+    cdef const float[::1] levels
     cdef float[:, ::1] buffers
     cdef float input_mix, cosine_weight
     cdef bint wiener
 
-    def prepare(self, step, limits, cosine_limits, buffers):
+    def prepare(self, step, limits, cosine_limits, levels, buffers):
+        """`levels` has a factor on the limits for each reference patch."""
+        self.levels = levels
         self.input_mix, self.wiener = step.input_mix, step.wiener
         self.cosine_weight = step.cosine_weight * step.rows_per_group / step.row_step
         self.limits = padded(limits, self.shape.row_pitch)
@@ -234,23 +237,23 @@ cdef class Pass(Groups):
         transpose_matrix(scratch.patches, self.shape.row_pitch, self.shape.patch_pitch, rows)
         lap(scratch, Timer.TRANSFORM)
 
-    cdef void filter_rows(self, Scratch* scratch, Py_ssize_t c) noexcept nogil:
+    cdef void filter_rows(self, Scratch* scratch, Py_ssize_t c, float level) noexcept nogil:
         cdef Shape shape = self.shape
         cdef float* noisy = scratch.noisy_rows
         cdef float* pilot = scratch.pilot_rows if self.wiener else NULL
         cdef const float* limits = &self.limits[c, 0, 0]
         if self.cosine_weight:
             filter_cosine(
-                &shape, noisy, pilot, &self.cosine_limits[c, 0], self.cosine_weight, scratch.spare,
-                scratch.sums,
+                &shape, noisy, pilot, &self.cosine_limits[c, 0], level, self.cosine_weight,
+                scratch.spare, scratch.sums,
             )
             lap(scratch, Timer.COSINE)
         else:
             fill(scratch.sums, shape.pixels * shape.row_pitch, 0)
         if self.wiener:
-            shrink_rows(&shape, noisy, pilot, scratch.similar, limits, scratch.sums, True)
+            shrink_rows(&shape, noisy, pilot, scratch.similar, limits, level, scratch.sums, True)
         else:
-            shrink_rows(&shape, noisy, pilot, scratch.similar, limits, scratch.sums, False)
+            shrink_rows(&shape, noisy, pilot, scratch.similar, limits, level, scratch.sums, False)
         average_rows(&shape, scratch.row_weights, scratch.sums)
         lap(scratch, Timer.SHRINKAGE)
 
@@ -280,7 +283,7 @@ cdef class Pass(Groups):
                     pilot = NULL
                 self.load_rows(scratch, pilot, scratch.pilot_rows)
             self.load_rows(scratch, scratch.noisy + c * self.plane + at, scratch.noisy_rows)
-            self.filter_rows(scratch, c)
+            self.filter_rows(scratch, c, self.levels[reference])
             self.add_rows(scratch, sums + c * self.plane)
         count_patches(&shape, scratch.offsets, sums + self.channels * self.plane)
 
