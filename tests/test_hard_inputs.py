@@ -1,5 +1,6 @@
 """Arrays that break denoisers."""
 
+import dask.array as da
 import numpy as np
 import pytest
 import skimage.data
@@ -85,7 +86,6 @@ def test_scale_and_offset_do_not_matter(kind, scale, offset):
         (0, 0),
         (0, 40, 40),
         (1, 33, 47),
-        (33, 47, 1),
     ],
 )
 def test_any_shape_comes_back(shape, sigma):
@@ -101,6 +101,25 @@ def test_any_shape_comes_back(shape, sigma):
 def test_a_single_channel_or_slice_is_the_plain_image():
     np.testing.assert_array_equal(denoise_nlh(NOISY[None])[0], USUAL)
     np.testing.assert_array_equal(denoise_nlh(NOISY[..., None], channel_axis=-1)[..., 0], USUAL)
+    np.testing.assert_array_equal(denoise_nlh(NOISY[..., None]), USUAL[..., None])
+
+
+@pytest.mark.parametrize("lazy", [False, True])
+def test_masked_pixels_are_missing_and_come_back_as_they_were(lazy):
+    mask = (LINES // 5 + COLUMNS // 7) % 5 == 0
+    image = np.ma.array(np.where(mask, -9999, NOISY), mask=mask)
+    result = denoise_nlh(da.from_array(image, -1)).compute() if lazy else denoise_nlh(image)
+    assert type(result) is np.ndarray
+    expected = np.where(mask, -9999, denoise_nlh(image.filled(np.nan)))
+    np.testing.assert_allclose(result, expected, atol=1e-3)
+
+
+@pytest.mark.parametrize("dtype", [np.uint8, np.int8, np.uint16])
+def test_scaled_integers_come_back_within_the_range_of_floats(dtype):
+    limits = np.iinfo(dtype)
+    image = np.interp(with_noise(CLEAN), (40, 200), (limits.min, limits.max)).astype(dtype)
+    result = denoise_nlh(image)
+    assert (result.min(), result.max()) == (-1 if limits.min else 0, 1)
 
 
 def read_only(image, folder):
@@ -123,7 +142,7 @@ STORAGE = {
     "negative strides": lambda image, folder: image[::-1, ::-1].copy()[::-1, ::-1],
     "read-only": read_only,
     "memory map": memory_map,
-    "masked": lambda image, folder: np.ma.masked_greater(image, 100),
+    "nothing masked": lambda image, folder: np.ma.masked_greater(image, 1000),
     "lists": lambda image, folder: image.tolist(),
 }
 

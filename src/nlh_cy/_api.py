@@ -1,7 +1,9 @@
 """The public denoising functions."""
 
+from dataclasses import replace
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 
 from . import _arguments as check
@@ -184,7 +186,11 @@ def _plan(volume: Volume, options: Options, runner: Runner) -> Plan:
         recipe = published_recipe(preset, is_blind and model.channels == "color")
     slab = recipe.slab if isinstance(options.neighbors, str) else options.neighbors + 1
     slab = max(min(slab, LONGEST_SLAB, volume.depth), 1)
-    return Plan.of(model, options.channels, recipe, options.strength, slab)
+    plan = Plan.of(model, options.channels, recipe, options.strength, slab)
+    sigmas = np.asarray(options.sigma)
+    # Whoever gives σ, or asks for less than all, has chosen what to leave.
+    is_checked = options.sigma is None and options.strength >= 1 and preset in RECIPES
+    return replace(plan, sigmas=sigmas if sigmas.ndim > 1 else None, is_checked=is_checked)
 
 
 def _model(volume: Volume, options: Options, runner: Runner) -> NoiseModel:
@@ -197,7 +203,7 @@ def _model(volume: Volume, options: Options, runner: Runner) -> NoiseModel:
         return options.noise
     if options.sigma is not None or not options.strength:
         sigma = 0 if options.sigma is None else options.sigma
-        sigmas = check.sigma_by_channel(sigma, volume.channels)
+        sigmas = check.sigma_by_channel(sigma, volume)
         return white_model(lambda: take_sample(volume), sigmas, options.channels)
     estimate = published_model if options.is_published_method else estimate_model
     return estimate(take_sample(volume), options.channels, runner)

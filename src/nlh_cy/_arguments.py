@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ._engine.volume import Region, Volume
+from ._engine.blocks import SMALLEST_SIDE
+from ._engine.volume import Region, Volume, in_memory
 from .noise._model import NoiseModel
 from .noise._warning import warn
 
@@ -22,7 +23,7 @@ def as_volume(image: Any, channel_axis: int | None) -> Volume:
     )
     if isinstance(image, np.ndarray) or not is_stored:
         try:
-            image = np.asarray(image)
+            image = in_memory(image)
         except (TypeError, ValueError) as error:
             raise TypeError(f"image must be an array of numbers: {error}") from error
     if image.dtype.kind not in "biuf":
@@ -47,15 +48,20 @@ def as_volume(image: Any, channel_axis: int | None) -> Volume:
                 f"shape {image.shape}, not {channel_axis}."
             )
         channel_axis %= dimensions
+    elif dimensions > 2 and image.shape[-1] == 1:
+        channel_axis = dimensions - 1
     return Volume.whole(image, channel_axis)
 
 
 def warn_of_likely_colour(volume: Volume) -> None:
     shape = volume.shape
-    if volume.channel_axis is None and len(shape) > 2 and shape[-1] in (3, 4) and shape[-2] > 4:
+    if volume.channel_axis is not None or len(shape) < 3:
+        return
+    narrow, others = shape[-1], min(shape[-3:-1])
+    if 1 < narrow < min(SMALLEST_SIDE, shape[-2]) or 1 < narrow <= min(16, others // 4):
         warn(
             f"An image of shape {shape} is being read as a stack of planes {shape[-1]} pixels "
-            "wide, which are too narrow to denoise. If it is in colour, pass channel_axis=-1."
+            "wide. If its last axis holds colours or channels, pass channel_axis=-1."
         )
 
 
@@ -75,7 +81,7 @@ def check_sigma(sigma: Any) -> Any:
     except ValueError:
         values = np.asarray(None)
     if values.dtype.kind not in "iuf":
-        raise TypeError(f"sigma must be a number or one number per channel, not {sigma!r}.")
+        raise TypeError(f"sigma must be a number, one number per channel or a map, not {sigma!r}.")
     if not (np.isfinite(values) & (values >= 0)).all():
         raise ValueError(
             f"sigma must be finite and 0 or more, not {sigma}. Omit it to estimate it."
@@ -83,13 +89,23 @@ def check_sigma(sigma: Any) -> Any:
     return sigma
 
 
-def sigma_by_channel(sigma: Any, channels: int) -> list[float]:
-    if np.shape(sigma) not in ((), (1,), (channels,)):
+def sigma_by_channel(sigma: Any, volume: Volume) -> list[float]:
+    """Of a map, the root mean square."""
+    values, channels, shape = np.asarray(sigma), volume.channels, tuple(volume.array.shape)
+    if values.shape in ((), (1,), (channels,)):
+        return [float(value) for value in np.broadcast_to(values, channels)]
+    sizes = zip(values.shape[::-1], shape[::-1], strict=False)
+    if not 1 < values.ndim <= len(shape) or any(own not in (1, size) for own, size in sizes):
         raise ValueError(
-            f"sigma must be one number, or one for each of the image's {channels} channel(s), but "
-            f"has shape {np.shape(sigma)}. Check channel_axis too."
+            f"sigma must be one number, one for each of the image's {channels} channel(s), or a "
+            f"map that broadcasts to {shape}, but has shape {values.shape}. Check channel_axis too."
         )
-    return [float(value) for value in np.broadcast_to(sigma, channels)]
+    values = values.reshape((1,) * (len(shape) - values.ndim) + values.shape)
+    largest = float(values.max(initial=0)) or 1.0
+    others = tuple(axis for axis in range(len(shape)) if axis != volume.channel_axis)
+    squares = np.square(values / largest).sum(axis=others)
+    means = squares * squares.size / max(values.size, 1)
+    return [largest * math.sqrt(mean) for mean in np.broadcast_to(means, channels)]
 
 
 def check_noise(noise: object) -> NoiseModel | None:

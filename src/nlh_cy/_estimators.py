@@ -3,7 +3,7 @@
 from typing import Any
 
 from . import _arguments as check
-from ._core.threads import Runner
+from ._core.threads import Progress, Runner
 from ._engine.sampling import take_sample
 from ._options import Options
 from .noise._estimate import estimate_model
@@ -17,6 +17,7 @@ def estimate_noise(
     channel_axis: int | None = None,
     channels: str = Options.channels,
     workers: int | None = None,
+    progress: Progress | None = None,
 ) -> NoiseModel:
     """Measure the noise of an image against intensity, by scale and by channel.
 
@@ -24,9 +25,9 @@ def estimate_noise(
     ----------
     image : array
         A plane or a stack, as for `denoise_nlh`; also dask, Zarr or HDF5. About a million pixels
-        per channel are read, from all over it. NaN, constant areas, saturated and hot pixels are
-        left out.
-    channel_axis, channels, workers
+        per channel are read, from all over it. What holds no noise is left out: missing, constant,
+        saturated or drawn-in areas, and hot pixels.
+    channel_axis, channels, workers, progress
         As for `denoise_nlh`.
 
     Returns
@@ -45,8 +46,9 @@ def estimate_noise(
     """
     volume = check.as_volume(image, channel_axis)
     options = Options(channels=channels, workers=workers)
+    check.check_progress(progress)
     check.warn_of_likely_colour(volume)
-    with Runner(options.workers) as runner:
+    with Runner(options.workers, progress) as runner:
         return estimate_model(take_sample(volume), channels, runner)
 
 

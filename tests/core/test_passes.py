@@ -71,6 +71,22 @@ def test_pass_agrees_with_the_oracle_across_tiles(level):
     assert np.sqrt(np.mean((run(*arguments, limits(HARD, 1)) - expected) ** 2)) < 0.01
 
 
+@pytest.mark.parametrize("name", ["hard", "wiener with cosine"])
+def test_a_level_scales_the_limits_where_it_lies(level, name):
+    step, (noisy, estimate) = STEPS[name], planes(1, (40, 160))
+    factors = np.tile(np.repeat(np.float32([0.5, 2]), 80), (40, 1))
+    with Runner(1) as runner:
+        result = filter_pass(noisy, estimate, step, *limits(step, 1), (0, 0), runner, factors)
+    for factor, part in (0.5, np.s_[..., :50]), (2, np.s_[..., 110:]):
+        expected = run(noisy, estimate, step, [factor * each for each in limits(step, 1)])
+        np.testing.assert_allclose(result[part], expected[part], atol=1e-4)
+
+
+def test_a_flat_plane_keeps_its_value_under_the_wiener_filter(level):
+    flat = np.full((1, 24, 24), 16000, np.float32)
+    np.testing.assert_allclose(run(flat, flat, WIENER, limits(WIENER, 1)), flat, rtol=1e-5)
+
+
 def test_survey_gives_equation_3(level):
     plane = planes(1)[0][0]
     with Runner(1) as runner:

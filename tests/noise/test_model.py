@@ -9,12 +9,14 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from matplotlib.figure import Figure
-from scenes import colour_photograph, ramp, with_grain, with_photons
+from scenes import colour_photograph, ramp, with_grain, with_noise, with_photons
 
 from nlh_cy import NoiseModel, denoise_nlh, estimate_noise
 
 VERSION_1 = Path(__file__).parents[1] / "stored" / "noise-model-1.json"
+VERSION_2 = VERSION_1.with_name("noise-model-2.json")
 MODELS = {
+    "varying": estimate_noise(with_noise(ramp(20, 200), ramp(3, 20).T)),
     "line": estimate_noise(3 * with_photons(ramp(20, 200))),
     "colour": estimate_noise(with_grain(colour_photograph(192)), channel_axis=-1),
     "none": estimate_noise(np.zeros((3, 3))),
@@ -52,6 +54,13 @@ def test_a_file_of_version_1_opens_whole():
     assert json.loads(model.to_json()) == json.loads(VERSION_1.read_text())
 
 
+def test_a_file_of_version_2_opens_whole():
+    model = NoiseModel.load(VERSION_2)
+    assert json.loads(model.to_json()) == json.loads(VERSION_2.read_text())
+    said = model.describe()
+    assert all(words in said for words in ("varies", "along the lines", "so few", "up to 2 times"))
+
+
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
 def test_a_file_that_an_editor_saved_again_opens(encoding, tmp_path):
     path = tmp_path / "edited.json"
@@ -62,7 +71,8 @@ def test_a_file_that_an_editor_saved_again_opens(encoding, tmp_path):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ('"version": 1', '"version": 2', "newer.*Upgrade"),
+        ('"version": 1', '"version": 3', "newer.*Upgrade"),
+        ('"version": 1', '"version": 2', "broken.*traits"),
         ('"version": 1', '"version": "1"', "broken.*version"),
         ("nlh-noise-model", "other", "no noise model"),
         ('"sigma": 5.0', '"sigma": NaN', "broken.*sigma"),
@@ -71,7 +81,7 @@ def test_a_file_that_an_editor_saved_again_opens(encoding, tmp_path):
         ("]\n}", "", "not JSON"),
         ("{", "[" * 100_000, "not JSON"),
     ],
-    ids=range(8),
+    ids=range(9),
 )
 def test_a_bad_file_gets_an_error_that_says_so(old, new, message, tmp_path):
     path = tmp_path / "bad.json"
@@ -117,7 +127,7 @@ def slots(node):
     ),
 )
 def test_fuzzed_values(tmp_path_factory, index, value):
-    content = json.loads(VERSION_1.read_text())
+    content = json.loads(VERSION_2.read_text())
     places = list(slots(content))
     node, key = places[index % len(places)]
     node[key] = value
@@ -136,3 +146,10 @@ def test_the_plot_shows_the_variances_and_the_spectra():
     by_intensity, by_scale = NoiseModel.load(VERSION_1).plot(Figure()).axes
     np.testing.assert_array_equal(by_intensity.lines[1].get_xydata(), [[10, 9], [110, 49]])
     assert [line.get_label() for line in by_scale.lines] == ["luma", "chroma 1", "chroma 2"]
+
+
+def test_a_fresh_plot_shows_the_measured_points_and_the_level():
+    by_intensity, _, by_place, _ = MODELS["varying"].plot(Figure()).axes
+    assert len(by_intensity.collections[0].get_offsets()) > 3
+    by_line = by_place.images[0].get_array().mean(axis=1)
+    assert by_line[-3] > 3 * by_line[2]

@@ -113,7 +113,7 @@ def filter_pass(
     haar = np.broadcast_to(haar_limits, (channels, rows, columns)) * np.sqrt(spanned)[:, None]
     cosine = np.broadcast_to(cosine_limits, (channels, step.patch_size**2))
     if step.wiener:
-        haar, cosine = haar**2 + 1e-20, cosine**2 + 1e-20  # The filter divides by these.
+        haar, cosine = haar**2, cosine**2
 
     per_tile = _references_per_tile(step, channels)
     grid = _grid(noisy, step, origin)
@@ -154,7 +154,7 @@ def _factors(level: Floats | None, grid: list[NDArray[np.intp]], step: Step) -> 
         return np.ones(len(grid[0]) * len(grid[1]), np.float32)
     for axis, corners in enumerate(grid):
         level = level.take(corners + step.patch_size // 2, axis, mode="clip")
-    # Neither 0 × ∞ nor the Wiener filter's 0 / 0 must come about.
+    # A limit may be infinite, and 0 × ∞ must not come about.
     return np.asarray(level.ravel().clip(1e-6, 1e9) ** (1 + step.wiener), np.float32)
 
 

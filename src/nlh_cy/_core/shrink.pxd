@@ -8,7 +8,7 @@ from nlh_cy._core.simd cimport LANES, add_to, load, reciprocal, splat, store, ve
 
 cdef inline vec wiener_filter(vec value, vec pilot, vec variance) noexcept nogil:
     """value (P² / (P² + v))², arranged so that the rough reciprocal spares large coefficients."""
-    cdef vec gain = splat(1) - variance * reciprocal(pilot * pilot + variance)
+    cdef vec gain = splat(1) - variance * reciprocal(pilot * pilot + (variance + splat(1e-20)))
     return value * gain * gain
 
 

@@ -1,6 +1,7 @@
 """Denoise a region of a volume block by block, so that memory does not grow with its size."""
 
 import math
+from functools import partial
 from itertools import pairwise, product
 from typing import Any
 
@@ -8,12 +9,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nlh_cy._core.threads import Runner
+from nlh_cy._method.block import Block
+from nlh_cy._method.leftover import Leftover
+from nlh_cy._method.pipeline import denoise_block
 from nlh_cy._method.plan import Group, Plan
-from nlh_cy._method.plane import Plane
-from nlh_cy._method.stack import denoise_slices, slices_needed
+from nlh_cy._method.stack import slices_needed
+from nlh_cy._planes.bands import bands
 from nlh_cy._planes.cells import CELL
 from .units import Units
-from .volume import Batch, Region, Volume, places
+from .volume import Batch, Region, Volume, places, with_nan
 
 # Larger blocks waste less on their margins, and take some 40 bytes a value.
 _BLOCK_PIXELS = 4_500_000
@@ -50,15 +54,25 @@ def denoise_blocks(
     filtered = {channel for group in groups for channel in group.channels}
     for channel in set(range(volume.channels)) - filtered:
         alone = volume.with_channel([slice(None)] * len(sizes), channel)
-        units.write(result[alone], volume.cut(region)[alone])
+        units.write(result[alone], np.asarray(volume.cut(region))[alone])
+    leftover = Leftover(plan.is_checked)
     batches = list(places(region[:-3]))
     for group in runner.each(groups, [1 + len(group.channels) for group in groups]):
         blocks = _split(region[-2:], len(group.channels) * plan.slab**2)
         for batch in runner.each(batches):
             for block in runner.each(blocks):
                 _denoise_block(
-                    volume, target, (*region[:-2], *block), batch, group, plan, units, runner
+                    volume,
+                    target,
+                    (*region[:-2], *block),
+                    batch,
+                    group,
+                    plan,
+                    units,
+                    leftover,
+                    runner,
                 )
+    leftover.report()
     return result
 
 
@@ -70,28 +84,41 @@ def _denoise_block(
     group: Group,
     plan: Plan,
     units: Units,
+    leftover: Leftover,
     runner: Runner,
 ) -> None:
     """One group of channels in one stack."""
     is_stack = len(block) > 2
-    *_, lines, columns = surroundings(block, source.shape, plan)
+    *stack, lines, columns = surroundings(block, source.shape, plan)
     inner = (
         slice(block[-2].start - lines.start, block[-2].stop - lines.start),
         slice(block[-1].start - columns.start, block[-1].stop - columns.start),
     )
 
-    def load(index: int) -> Plane:
-        planes = source.planes((*batch, index) if is_stack else (), lines, columns)
-        return Plane([planes[channel] for channel in group.channels], group, plan, runner)
+    def planes_of(volume: Volume, index: int) -> list[NDArray[Any]]:
+        planes = volume.planes((*batch, index) if is_stack else (), lines, columns)
+        return [planes[channel] for channel in group.channels]
 
+    given = None if plan.sigmas is None else source.spread(plan.sigmas)
     wanted = range(block[-3].start, block[-3].stop) if is_stack else range(1)
-    origin = lines.start, columns.start
-    for index, plane, denoised in denoise_slices(
-        load, wanted, source.depth, origin, group, plan, runner
-    ):
-        planes = target.planes((*batch, index) if is_stack else (), *block[-2:])
-        for channel, band, intensities in plane.restore(denoised, inner):
-            units.write(planes[channel][band], intensities)
+    work = Block(
+        read=lambda index: list(map(with_nan, planes_of(source, index))),
+        held=range(stack[-1].start, stack[-1].stop) if is_stack else range(1),
+        wanted=wanted,
+        depth=source.depth,
+        origin=(lines.start, columns.start),
+        leftover=leftover,
+        sigmas=partial(planes_of, given) if given else None,
+    )
+    for index, changes in zip(wanted, denoise_block(work, group, plan, runner), strict=True):
+        results = target.planes((*batch, index) if is_stack else (), *block[-2:])
+        parts = zip(group.channels, group.curves, planes_of(source, index), changes, strict=True)
+        for channel, curve, plane, change in parts:
+            pixels, change = np.asarray(plane)[inner], change[inner]
+            with np.errstate(over="ignore"):
+                for band in bands(change.shape):
+                    correction = np.multiply(change[band], curve.overall, dtype=np.float64)
+                    units.write(results[channel][band], pixels[band] + correction)
 
 
 def _with_margin(part: slice, size: int, plan: Plan) -> slice:
@@ -99,7 +126,8 @@ def _with_margin(part: slice, size: int, plan: Plan) -> slice:
         return part
     # Starting on a cell also lines up the levels of the pyramid.
     return slice(
-        max(part.start - plan.margin, 0) // CELL * CELL, min(part.stop + plan.margin, size)
+        max(part.start - plan.margin, 0) // CELL * CELL,
+        min(part.stop + plan.margin, size),
     )
 
 

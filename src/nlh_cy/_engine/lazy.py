@@ -13,7 +13,7 @@ from nlh_cy._core.threads import Runner
 from nlh_cy._method.plan import Plan
 from .blocks import denoise_blocks, reach, surroundings
 from .units import Units
-from .volume import Region, Volume
+from .volume import Region, Volume, in_memory
 
 # Chunks are merged until they are this many times their overlap; it bounds the wasted work.
 _CHUNK_PER_OVERLAP = 2
@@ -104,6 +104,6 @@ class _Job:
         return tuple(along[index] for along, index in zip(self.parts, indices, strict=True))
 
     def _denoise(self, pixels: Any, held: Region, region: Region) -> NDArray[Any]:
-        window = self.volume.window(np.asarray(pixels), held)
+        window = self.volume.window(in_memory(pixels), held)
         with Runner(self.workers) as runner:
             return denoise_blocks(window, region, self.plan, self.units, runner)

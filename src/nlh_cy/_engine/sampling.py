@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from nlh_cy.noise._areas import BLOCK
 from nlh_cy.noise._sample import Sample, sample_of, without_flat_areas
-from .volume import Region, Volume, plane_region
+from .volume import Region, Volume, plane_region, with_nan
 
 _PIXELS = 1_200_000  # per channel. Noise is then known to a percent or so.
 _TILE_SIDE = 192  # Leaves a few dozen blocks on the coarsest level of the pyramid.
@@ -21,15 +21,16 @@ def take_sample(volume: Volume) -> Sample:
     """The same tiles for the same shape and content, however the image is stored."""
     if min(volume.shape[-2:]) < BLOCK or not math.prod(volume.shape) * volume.channels:
         nothing = np.empty((volume.channels, 0, BLOCK, BLOCK), np.float32)
-        return Sample(nothing, (0.0,) * volume.channels, (1.0,) * volume.channels)
-    kept: list[NDArray[Any]] = []
+        return Sample(nothing, nothing, (0.0,) * volume.channels, (1.0,) * volume.channels)
+    kept: list[tuple[NDArray[Any], NDArray[Any]]] = []
     for attempt in range(_ATTEMPTS):
         regions, is_whole = _choose_regions(volume.shape, attempt)
-        tiles = [without_flat_areas(volume.as_planes(each)) for each in volume.load(regions)]
-        kept += [tile for tile in tiles if not np.isnan(tile).all()]
-        if is_whole or sum(np.isfinite(t).any(axis=0).sum() for t in kept) >= _ENOUGH_PIXELS:
+        pieces = [with_nan(volume.as_planes(each)) for each in volume.load(regions)]
+        tiles = [(piece, without_flat_areas(piece)) for piece in pieces]
+        kept += [(piece, tile) for piece, tile in tiles if not np.isnan(tile).all()]
+        if is_whole or sum(np.isfinite(t).any(axis=0).sum() for _, t in kept) >= _ENOUGH_PIXELS:
             break
-    return sample_of(kept[:_MOST_TILES] or tiles[:1])
+    return sample_of(*zip(*kept[:_MOST_TILES] or tiles[:1], strict=True))
 
 
 def _choose_regions(shape: tuple[int, ...], attempt: int) -> tuple[list[Region], bool]:

@@ -11,24 +11,22 @@ from numpy.typing import NDArray
 class Units:
     dtype: np.dtype[Any]
     scale: float
-    is_signed: bool  # `img_as_float` takes the most negative integer to -1, not below
+    least: float | None  # of `img_as_float`'s range, if the result is in it
 
     @classmethod
     def of(cls, given: np.dtype[Any], preserve_range: bool) -> Self:
         is_single = given.kind == "f" and given.itemsize <= 4
-        is_scaled = given.kind in "iu" and not preserve_range
-        scale = 1 / np.iinfo(given).max if is_scaled else 1.0
+        dtype = np.dtype(np.float32 if is_single else np.float64)
+        if given.kind == "f" or preserve_range:
+            return cls(dtype, 1.0, None)
         return cls(
-            np.dtype(np.float32 if is_single else np.float64),
-            scale,
-            is_scaled and given.kind == "i",
+            dtype, 1.0 if given.kind == "b" else 1 / np.iinfo(given).max, -(given.kind == "i")
         )
 
     def write(self, target: NDArray[Any], intensities: NDArray[Any]) -> None:
         with np.errstate(over="ignore", invalid="ignore"):
-            if self.scale == 1:
+            if self.least is None:
                 target[...] = intensities
             else:
                 np.multiply(intensities, self.scale, out=target, dtype=np.float64)
-        if self.is_signed:
-            np.maximum(target, -1, out=target)
+                np.clip(target, self.least, 1, out=target)

@@ -17,6 +17,19 @@ def is_dask(array: object) -> bool:
     return module is not None and isinstance(array, module.Array)
 
 
+def in_memory(array: Any) -> NDArray[Any]:
+    """A plain array, unless it has a mask."""
+    masked = sys.modules.get("numpy.ma")
+    return array if masked and masked.is_masked(array) else np.asarray(array)
+
+
+def with_nan(pixels: NDArray[Any]) -> NDArray[Any]:
+    """A plain array, in which masked pixels are missing."""
+    if type(pixels) is np.ndarray:
+        return pixels
+    return np.where(np.ma.getmaskarray(pixels), np.float32(np.nan), np.asarray(pixels))
+
+
 @dataclass(frozen=True)
 class Volume:
     """An array, or a window of one, that is indexed as the whole.
@@ -60,6 +73,11 @@ class Volume:
         """The same volume, of which `array` holds only the region."""
         return replace(self, array=array, origin=tuple(part.start for part in region))
 
+    def spread(self, values: NDArray[Any]) -> Self:
+        """The whole volume, filled with values that broadcast to it."""
+        shape = self.with_channel(self.shape, self.channels)
+        return self.whole(np.broadcast_to(values, shape), self.channel_axis)
+
     def cut(self, region: Region) -> Any:
         """A region in the array's own layout; still lazy if the array is."""
         local = [
@@ -84,9 +102,12 @@ class Volume:
         pieces = [self.cut(region) for region in regions]
         if is_dask(self.array):
             # A view would keep its whole chunk in memory.
-            copies = (piece.map_blocks(np.array, meta=np.empty(0, piece.dtype)) for piece in pieces)
+            copies = (
+                piece.map_blocks(np.copy, subok=True, meta=np.empty(0, piece.dtype))
+                for piece in pieces
+            )
             pieces = sys.modules["dask"].compute(*copies)
-        return [np.asarray(piece) for piece in pieces]
+        return [in_memory(piece) for piece in pieces]
 
 
 def plane_region(place: Batch, lines: slice, columns: slice) -> Region:

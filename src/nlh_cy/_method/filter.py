@@ -20,12 +20,17 @@ _LEAST_AMPLITUDE = 0.7
 
 
 def filter_planes(
-    planes: Floats, spectra: Doubles, recipe: Recipe, origin: Origin, runner: Runner
+    planes: Floats,
+    spectra: Doubles,
+    level: Floats | None,
+    recipe: Recipe,
+    origin: Origin,
+    runner: Runner,
 ) -> Floats:
     """Denoise planes that share their groups, given the spectrum of the noise in each."""
     if _needs_pyramid(spectra, recipe):
-        return _filter_pyramid(planes, spectra, recipe, origin, runner, level=0)
-    return _run_stages(planes, spectra, FREQUENCIES, recipe.white, origin, runner)
+        return _filter_pyramid(planes, spectra, level, recipe, origin, runner, octave=0)
+    return _run_stages(planes, spectra, level, FREQUENCIES, recipe.white, origin, runner)
 
 
 def margin(spectra: Doubles, recipe: Recipe) -> int:
@@ -41,25 +46,33 @@ def _needs_pyramid(spectra: Doubles, recipe: Recipe) -> bool:
 
 
 def _filter_pyramid(
-    planes: Floats, spectra: Doubles, recipe: Recipe, origin: Origin, runner: Runner, level: int
+    planes: Floats,
+    spectra: Doubles,
+    level: Floats | None,
+    recipe: Recipe,
+    origin: Origin,
+    runner: Runner,
+    octave: int,
 ) -> Floats:
     """Coarse to fine. A patch is too small to see the coarse noise, so that goes first."""
     # Halving an image doubles each frequency and halves its amplitude.
-    frequencies = FREQUENCIES * 2**level
-    here = spectra / 2**level * _LEVEL_FACTORS[level]
-    if level + 1 < len(_LEVEL_FACTORS):
+    frequencies = FREQUENCIES * 2**octave
+    here = spectra / 2**octave * _LEVEL_FACTORS[octave]
+    if octave + 1 < len(_LEVEL_FACTORS):
         with runner.part(0.25):
             coarse, start = halve(planes), (origin[0] // 2, origin[1] // 2)
-            cleaned = _filter_pyramid(coarse, spectra, recipe, start, runner, level + 1)
+            halved = None if level is None else level[::2, ::2]
+            cleaned = _filter_pyramid(coarse, spectra, halved, recipe, start, runner, octave + 1)
             planes = planes + double(cleaned - coarse, planes.shape)
         here = here * np.interp(frequencies, *_LEFT_BY_FREQUENCY)
-    stages = recipe.coarse if level else recipe.finest
-    return _run_stages(planes, here, frequencies, stages, origin, runner, peak_share=1.0)
+    stages = recipe.coarse if octave else recipe.finest
+    return _run_stages(planes, here, level, frequencies, stages, origin, runner, peak_share=1.0)
 
 
 def _run_stages(
     planes: Floats,
     spectra: Doubles,
+    level: Floats | None,
     frequencies: Doubles,
     stages: tuple[Stage, ...],
     origin: Origin,
@@ -73,7 +86,7 @@ def _run_stages(
         radii = np.hypot(*np.indices((size, size))).ravel() / (2 * size)
         amplitudes = np.array([np.interp(radii, frequencies, each) for each in spectra])
         limits = _limits(stage, amplitudes, peak_share)
-        result = filter_pass(planes, estimate, stage.step, *limits, origin, runner)
+        result = filter_pass(planes, estimate, stage.step, *limits, origin, runner, level)
         if stage.keep:
             result -= estimate
             result *= 1 - stage.keep

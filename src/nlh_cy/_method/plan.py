@@ -1,20 +1,34 @@
 """All that is settled before the first pixel is filtered; the same for every part of an image."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from nlh_cy._core.passes import Floats
+from nlh_cy._planes.cells import CELL
+from nlh_cy.noise._areas import NEGLIGIBLE, RING_SIZES
+from nlh_cy.noise._bleed import kept_amplitude
 from nlh_cy.noise._color import opponent_basis
-from nlh_cy.noise._curve import Doubles
+from nlh_cy.noise._curve import Curve, Doubles
+from nlh_cy.noise._level import LEVEL_MARGIN
 from nlh_cy.noise._model import NoiseModel
 from nlh_cy.noise._stabilise import Stabiliser
+from nlh_cy.noise._traits import Traits
 from .filter import margin
 from .recipes import Recipe
 
 _STRONGEST = 1e4  # Nothing is left to remove long before this, and squares stay within float32.
+# At 1, bleed is just undone. Interpolation also repeats its noise at other frequencies, where a
+# patch meets it again; more removes that, and more detail.
+_BLEED_POWER = 1.3
+_POWER_IF_STRETCHED = 3.6  # is added, times the share of the frequencies that the filter took whole
+# The middle over the low frequencies, from which a spectrum counts as level: in grey, and where
+# the chroma is a second sign. A camera's grain has up to 0.65, and a wide-field image 0.7.
+_LEVEL_SPECTRUM = (0.85, 0.72)
 
 
 @dataclass(frozen=True)
@@ -22,9 +36,53 @@ class Group:
     """Channels that are filtered together."""
 
     channels: tuple[int, ...]
-    stabilisers: tuple[Stabiliser, ...]
+    curves: tuple[Curve, ...]  # of the noise as the filter sees it, so after undoing any bleed
     basis: Floats  # from the stabilised channels to the components
-    spectra: Doubles  # of the components' noise, as measured
+    spectra: Doubles  # of the components' noise
+    traits: Traits
+    removed: float  # the share of the noise's variance
+
+    @classmethod
+    def of(cls, noise: NoiseModel, members: list[int], spectra: Doubles, strength: float) -> Self:
+        traits = [noise._traits[index] for index in members] if noise._traits else [Traits()]
+        shared = replace(traits[0], varies=any(each.varies for each in traits))
+        lost = np.mean(np.less_equal(shared.bleed or 1, NEGLIGIBLE))
+        before_bleed = kept_amplitude(shared.bleed) ** -(_BLEED_POWER + _POWER_IF_STRETCHED * lost)
+        curves = tuple(noise._curves[index].scaled(before_bleed) for index in members)
+        basis = opponent_basis(noise.sigma[members].tolist())
+        return cls(
+            tuple(members),
+            curves,
+            basis,
+            _before_compression(spectra),
+            shared,
+            min(strength, 1) ** 2,
+        )
+
+    @cached_property
+    def stabilisers(self) -> tuple[Stabiliser, ...]:
+        return tuple(Stabiliser(curve, self.removed) for curve in self.curves)
+
+    def margin(self, recipe: Recipe) -> int:
+        pixels = margin(self.spectra, recipe) + LEVEL_MARGIN * self.traits.varies
+        pixels += math.ceil(3 * self.traits.blur)
+        # With repeats, some of the margin goes into lining the remaining pixels up with the cells.
+        return (pixels + CELL * (self.traits.repeats > 1)) * self.traits.repeats
+
+
+def _before_compression(spectra: Doubles) -> Doubles:
+    """JPEG leaves white noise as it was up to the middle frequencies, and no fine chroma at all.
+
+    What survives above them is as strong as it was, only rare, so it is filtered as white.
+    """
+    rings = spectra[:, -len(RING_SIZES) :]
+    level = rings[0, 2]
+    is_cut = rings[0, -1] < 0.5 * level and (rings[1:, 3:] < NEGLIGIBLE * level).all()
+    return (
+        np.full_like(spectra, level)
+        if is_cut and level > _LEVEL_SPECTRUM[len(spectra) > 1] * rings[0, 1]
+        else spectra
+    )
 
 
 @dataclass(frozen=True)
@@ -33,6 +91,8 @@ class Plan:
     recipe: Recipe
     strength: float
     slab: int  # How many slices are filtered together; 1 keeps them apart.
+    sigmas: NDArray[Any] | None = None  # by pixel, if the caller gave them so
+    is_checked: bool = False  # Noise that comes through is worth a warning.
 
     @classmethod
     def of(
@@ -47,12 +107,7 @@ class Plan:
             spectra[noisy] = np.sqrt(np.mean(spectra[noisy] ** 2, axis=0))
         is_color = (noise.channels if channels == "auto" else channels) == "color"
         groups = tuple(
-            Group(
-                tuple(members),
-                tuple(Stabiliser(noise._curves[index], min(strength, 1) ** 2) for index in members),
-                opponent_basis(noise.sigma[members].tolist()),
-                spectra[members],
-            )
+            Group.of(noise, members, spectra[members], strength)
             for members in ([noisy] if is_color else [[index] for index in noisy])
         )
         return cls(groups, recipe, min(strength, _STRONGEST), slab)
@@ -60,4 +115,4 @@ class Plan:
     @cached_property
     def margin(self) -> int:
         """Pixels around a part of a plane, beyond which the rest has next to no say in it."""
-        return max((margin(group.spectra, self.recipe) for group in self.groups), default=0)
+        return max((group.margin(self.recipe) for group in self.groups), default=0)

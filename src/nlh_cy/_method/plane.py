@@ -1,6 +1,5 @@
 """One plane of a group of channels, on its way into the filter and back."""
 
-from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,12 +8,16 @@ from numpy.typing import NDArray
 
 from nlh_cy._core.passes import Floats
 from nlh_cy._core.threads import Runner
-from nlh_cy._planes.bands import bands
 from nlh_cy._planes.cells import blur, cell_sizes, cell_sums, to_pixels
 from nlh_cy._planes.masks import Mask, fill_missing, flat_areas
+from nlh_cy.noise._areas import RING_SIZES
+from nlh_cy.noise._bleed import filtered
 from nlh_cy.noise._color import mix
+from nlh_cy.noise._level import local_level
 from nlh_cy.noise._spectrum import is_correlated
 from nlh_cy.noise._stabilise import Stabiliser
+from .block import Block
+from .photons import blurred_where_dim
 from .plan import Group, Plan
 from .spots import lost_spots
 
@@ -23,8 +26,8 @@ _MEAN_REACH = 6  # Cells; a σ of 14 pixels. Less keeps smaller regions' means, 
 
 @dataclass(frozen=True)
 class _Channel:
-    pixels: NDArray[Any]  # the caller's
-    steps: Floats  # the same in units of the noise, and finite
+    steps: Floats  # the pixels in units of the noise, and finite
+    filtered: Floats  # the same as they go into the filter
     untouched: Mask | None  # missing and flat pixels, if there are any
 
     def spare(self, change: Floats) -> Floats:
@@ -35,49 +38,77 @@ class _Channel:
 
 
 class Plane:
-    """Holds the stabilised `components`, and turns their denoised form into intensities."""
+    """Holds the stabilised `components`, and turns their denoised form into changes."""
 
-    def __init__(
-        self, pixels: Sequence[NDArray[Any]], group: Group, plan: Plan, runner: Runner
-    ) -> None:
-        self._group, self._plan, self._runner = group, plan, runner
-        self._channels = []
-        even = []
-        for index in runner.each(range(len(pixels))):
-            stabiliser = group.stabilisers[index]
-            self._channels.append(_prepare(pixels[index], stabiliser))
-            even.append(stabiliser.forward(self._channels[index].steps, runner))
+    def __init__(self, block: Block, index: int, group: Group, plan: Plan, runner: Runner) -> None:
+        self._block, self._group, self._plan, self._runner = block, group, plan, runner
+        pixels, sigmas = block.read(index), block.sigmas and block.sigmas(index)
+        self._channels, even, levels = [], [], []
+        for k in runner.each(range(len(pixels))):
+            stabiliser = group.stabilisers[k]
+            channel = _prepare(pixels[k], stabiliser, group)
+            if sigmas:
+                channel, level = _with_sigmas(channel, sigmas[k] / stabiliser.unit)
+                levels.append(level)
+            self._channels.append(channel)
+            even.append(stabiliser.forward(channel.filtered, runner))
         self.components = mix(group.basis, np.stack(even)) if len(even) > 1 else even[0][None]
+        # The factor on the noise's σ at each pixel, unless it is 1 everywhere.
+        self.level: Floats | None = None
+        if levels:
+            self.level = np.sqrt(np.mean(np.square(levels), axis=0))
+        elif group.traits.varies:
+            self.level = local_level(self.components, group.spectra[:, -len(RING_SIZES) :], runner)
 
-    def restore(
-        self, denoised: Floats, part: tuple[slice, slice]
-    ) -> Iterator[tuple[int, Any, NDArray[Any]]]:
-        """Yield a channel, a band of the part, and there the caller's pixels plus a correction."""
-        even = mix(self._group.basis.T, denoised)
+    def changes(self, denoised: Floats) -> list[Floats]:
+        """What to add to each channel's steps."""
+        group, plan, changes = self._group, self._plan, []
+        self._block.leftover.check(self.components[0], denoised[0], self._runner)
+        even = mix(group.basis.T, denoised)
         for index in self._runner.each(range(len(even))):
-            channel, stabiliser = self._channels[index], self._group.stabilisers[index]
-            change = stabiliser.inverse(even[index], self._runner) - channel.steps
-            channel.spare(change)
+            channel = self._channels[index]
+            change = group.stabilisers[index].inverse(even[index], self._runner)
+            change = channel.spare(
+                change - (channel.filtered if group.traits.bleed else channel.steps)
+            )
             # Correlated noise would come back with the spots.
-            if self._plan.recipe.restores_spots and not is_correlated(self._group.spectra):
-                change += channel.spare(lost_spots(change, even[index], self._plan.strength))
-            if self._plan.recipe.keeps_means:
+            if plan.recipe.restores_spots and not is_correlated(group.spectra):
+                change += channel.spare(lost_spots(change, even[index], plan.strength, self.level))
+            if group.traits.bleed:
+                change = filtered(change, group.traits.bleed, 1)
+            if group.traits.blur:
+                radius = group.traits.blur * min(plan.strength, 2)
+                change = blurred_where_dim(channel.steps, change, group.curves[index], radius)
+            channel.spare(change)
+            if plan.recipe.keeps_means:
                 change += channel.spare(_lost_means(change, channel.untouched))
-            change, pixels = change[part], channel.pixels[part]
-            for band in bands(change.shape):
-                with np.errstate(over="ignore"):
-                    correction = np.multiply(change[band], stabiliser.unit, dtype=np.float64)
-                    restored = pixels[band] + correction
-                yield self._group.channels[index], band, restored
+            changes.append(change)
+        return changes
 
 
-def _prepare(pixels: NDArray[Any], stabiliser: Stabiliser) -> _Channel:
+def _prepare(pixels: NDArray[Any], stabiliser: Stabiliser, group: Group) -> _Channel:
     steps = stabiliser.steps(pixels)
     untouched = flat_areas(pixels)
+    if group.traits.blur:
+        untouched &= abs(steps) > 1  # Where photons are few, an empty square is no padding.
     if (missing := np.isnan(steps)).any():
         fill_missing(steps, missing)
         untouched |= missing
-    return _Channel(pixels, steps, untouched if untouched.any() else None)
+    white = filtered(steps, group.traits.bleed, -1) if group.traits.bleed else steps
+    return _Channel(steps, white, untouched if untouched.any() else None)
+
+
+def _with_sigmas(channel: _Channel, sigmas: NDArray[Any]) -> tuple[_Channel, Floats]:
+    """Return the channel and its level. A pixel noisier than those around it is drawn to them."""
+    variances = np.square(sigmas, dtype=np.float32) + np.float32(1e-12)
+    typical = np.exp(blur(np.log(variances), 4))
+    weights = np.minimum(typical / variances, 1)
+    around = blur(weights * channel.steps, 1) / np.maximum(blur(weights, 1), 1e-20)
+    weights = np.minimum(2 * weights, 1)
+    drawn = around + np.sqrt(weights) * (channel.steps - around)
+    exact = sigmas == 0 if channel.untouched is None else (sigmas == 0) | channel.untouched
+    level = np.sqrt(blur(weights * variances, 4))
+    return _Channel(channel.steps, drawn, exact if exact.any() else None), level
 
 
 def _lost_means(change: Floats, untouched: Mask | None) -> Floats:

@@ -12,7 +12,7 @@ _SPOT_SKIRT = 3  # Such cells that a spot extends over. More restores its sum, a
 _FAINTEST_SPOT = 0.06  # Squared curvature, in σ², that gets half its residual. Less restores noise.
 
 
-def lost_spots(change: Floats, denoised: Floats, sigma: float) -> Floats:
+def lost_spots(change: Floats, denoised: Floats, strength: float, level: Floats | None) -> Floats:
     """What undoes a change, smoothly, around the bright spots of a stabilised, denoised plane.
 
     A spot's skirt lies under the noise, so the filter drops it, and with it up to a quarter of the
@@ -23,8 +23,10 @@ def lost_spots(change: Floats, denoised: Floats, sigma: float) -> Floats:
     cells = cell_sums(whole_cells, _CELL)
     rims = [(1, 1 + total - whole) for total, whole in zip(lost.shape, cells.shape, strict=True)]
     peaks = np.maximum(_least_curvature(np.pad(cells, rims, "edge")), 0) / _CELL**2
+    if level is not None:
+        peaks /= np.maximum(level[::_CELL, ::_CELL], 1e-6)
     energy = blur(np.square(peaks, dtype=np.float32), _SPOT_SKIRT)
-    lost *= energy / (energy + np.float32(_FAINTEST_SPOT * sigma**2 + 1e-20))
+    lost *= energy / (energy + np.float32(_FAINTEST_SPOT * strength**2 + 1e-20))
     lost /= 1 + energy / np.float32(_FAR_ABOVE_NOISE)
     return to_pixels(lost, change.shape, _CELL)
 

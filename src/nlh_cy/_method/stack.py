@@ -5,15 +5,16 @@ their groups. Still structure gathers in the first, where it stands far higher a
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from nlh_cy._core.passes import Floats, Origin, cosine_basis
+from nlh_cy._core.passes import Floats, cosine_basis
 from nlh_cy._core.threads import Runner
 from nlh_cy._planes.cells import blur, cell_sizes, cell_sums, to_pixels
 from nlh_cy.noise._color import mix
+from .block import Block
 from .filter import filter_planes
 from .plan import Group, Plan
 from .plane import Plane
@@ -23,6 +24,8 @@ from .plane import Plane
 _SLAB_WEIGHT_BY_CHANGE = ([0.0, 0.35, 0.65, 0.75], [1.1, 0.55, 0.3, 0.05])
 # The same by the correlation of the noise between slices, as in resampled or repeated frames.
 _SLAB_WEIGHT_BY_CORRELATION = ([0.2, 0.5], [1.0, 0.0])
+# The same by the noisiest slice's level over the quietest's.
+_SLAB_WEIGHT_BY_LEVELS = ([1.4, 2.2], [1.0, 0.0])
 _LEAST_DETAIL = 0.002  # Squared gradient, in σ², below which slices count as alike.
 _SLAB_REACH = 6  # Cells over which those are measured. Less follows small movers, but flickers.
 
@@ -42,15 +45,10 @@ def slices_needed(wanted: slice, depth: int, length: int) -> slice:
 
 
 def denoise_slices(
-    load: Callable[[int], Plane],
-    wanted: range,
-    depth: int,
-    origin: Origin,
-    group: Group,
-    plan: Plan,
-    runner: Runner,
-) -> Iterator[tuple[int, Plane, Floats]]:
+    block: Block, group: Group, plan: Plan, runner: Runner
+) -> Iterator[tuple[Plane, Floats]]:
     """Yield each wanted slice with its denoised components, holding only a few at a time."""
+    origin = block.origin
     spectra = group.spectra * plan.strength
     for_slabs = replace(plan.recipe, white=plan.recipe.slab_white or plan.recipe.white)
     planes: dict[int, Plane] = {}
@@ -61,24 +59,35 @@ def denoise_slices(
         channels = mix(basis, noisy).reshape(-1, *noisy.shape[2:])
         # Overlapping slabs err more differently if their reference patches lie elsewhere.
         shifted = origin[0] + 2 * span.start, origin[1] + 2 * span.start
-        cleaned = filter_planes(
-            channels, np.tile(spectra, (len(span), 1)), for_slabs, shifted, runner
-        )
+        levels = [level for z in span if (level := planes[z].level) is not None]
+        level = np.sqrt(np.mean(np.square(levels), axis=0)) if levels else None
+        tiled = np.tile(spectra, (len(span), 1))
+        cleaned = filter_planes(channels, tiled, level, for_slabs, shifted, runner)
         denoised = mix(basis.T, cleaned.reshape(noisy.shape))
-        return _Slab(denoised, _slab_weight(noisy[:, 0], denoised[:, 0]))
+        weight = _slab_weight(noisy[:, 0], denoised[:, 0], group.spectra[0, -1], level)
+        if level is not None:
+            unequal = np.max(levels, axis=0) / np.maximum(np.min(levels, axis=0), 1e-6)
+            weight *= np.interp(unequal, *_SLAB_WEIGHT_BY_LEVELS)
+        return _Slab(denoised, weight)
 
-    for index in runner.each(wanted):
-        spans = _slabs_with(index, depth, plan.slab)
+    for index in runner.each(block.wanted):
+        spans = _slabs_with(index, block.depth, plan.slab)
         with runner.part(0.02):
-            planes = {z: planes.get(z) or load(z) for z in range(spans[0].start, spans[-1].stop)}
+            planes = {
+                z: planes.get(z) or Plane(block, z, group, plan, runner)
+                for z in range(spans[0].start, spans[-1].stop)
+            }
         if plan.slab > 1:
             slabs = {span: slabs[span] for span in spans if span in slabs}
             new = [span for span in spans if span not in slabs]
             with runner.part(len(new) / (len(new) + 0.5)):
                 slabs |= {span: denoise_slab(span) for span in runner.each(new)}
         with runner.part(0.98):
-            alone = filter_planes(planes[index].components, spectra, plan.recipe, origin, runner)
-        yield index, planes[index], _blend(alone, index, slabs)
+            plane = planes[index]
+            alone = filter_planes(
+                plane.components, spectra, plane.level, plan.recipe, origin, runner
+            )
+        yield plane, _blend(alone, index, slabs)
 
 
 def _slabs_with(index: int, depth: int, length: int) -> list[range]:
@@ -88,13 +97,16 @@ def _slabs_with(index: int, depth: int, length: int) -> list[range]:
     return [range(start, start + length) for start in (*starts, last) if start <= index]
 
 
-def _slab_weight(noisy: Floats, denoised: Floats) -> Floats:
+def _slab_weight(noisy: Floats, denoised: Floats, finest: float, level: Floats | None) -> Floats:
+    """`finest` is the amplitude of the noise at the highest frequencies."""
+
     def local(first: Floats, second: Floats) -> Floats:
         products = np.einsum("zyx,zyx->yx", first, second) / len(first)
         return blur(cell_sums(products), _SLAB_REACH)
 
     sizes = blur(cell_sizes(noisy.shape[1:]), _SLAB_REACH)
-    detail, changing = _LEAST_DETAIL * sizes, np.zeros_like(sizes)
+    variances = sizes if level is None else blur(cell_sums(level**2), _SLAB_REACH) + 1e-12
+    detail, changing = _LEAST_DETAIL * variances, np.zeros_like(sizes)
     for gradient in (
         np.diff(denoised, axis=1, append=denoised[:, -1:]),
         np.diff(denoised, append=denoised[..., -1:]),
@@ -102,8 +114,12 @@ def _slab_weight(noisy: Floats, denoised: Floats) -> Floats:
         detail += local(gradient, gradient)
         gradient -= gradient.mean(axis=0)
         changing += local(gradient, gradient)
-    removed = noisy - denoised
-    correlation = local(removed[1:], removed[:-1]) / (local(removed, removed) + 1e-9)
+    # Still texture is shared by the slices too, but it leaves their differences as noisy as ever.
+    fine = np.diff(np.diff(noisy, axis=1, append=noisy[:, -1:]), append=0)
+    fine[..., -1] = 0
+    steps = np.diff(fine, axis=0)
+    expected = np.minimum(local(fine, fine), 4 * finest**2 * variances)
+    correlation = 1 - local(steps, steps) / (2 * expected + 1e-12)
     weight = np.interp(changing / detail, *_SLAB_WEIGHT_BY_CHANGE)
     weight *= np.interp(correlation, *_SLAB_WEIGHT_BY_CORRELATION)
     return to_pixels(weight.astype(np.float32), noisy.shape[1:])

@@ -49,3 +49,10 @@ def fill_missing(plane: NDArray[np.float32], missing: Mask) -> None:
     last = np.array(plane.shape)[:, None] - 1
     mirrored = np.clip(2 * edge - np.nonzero(missing), 0, last)
     plane[missing] = plane[tuple(np.where(missing[tuple(mirrored)], edge, mirrored))]
+
+
+def filled(plane: NDArray[np.float32]) -> NDArray[np.float32]:
+    """The plane itself if it has no NaN, or else a copy with those filled in."""
+    if (missing := np.isnan(plane)).any():
+        fill_missing(plane := plane.copy(), missing)
+    return plane

@@ -17,6 +17,7 @@ _RADII = np.hypot(*np.indices((BLOCK, BLOCK))).ravel()
 _RINGS = np.digitize(_RADII, [0.5, 2.1, 3.7, 5.4, 7.1, 8.3]).astype(np.intp)
 RING_SIZES = np.bincount(_RINGS)[1:].astype(np.float32)
 RING_FREQUENCIES = np.bincount(_RINGS, _RADII)[1:] / RING_SIZES / (2 * BLOCK)  # cycles a pixel
+NEGLIGIBLE = 0.12  # So small a share of an amplitude is rounding or leakage, and counts as none.
 _ENOUGH_AREAS = 32
 
 
@@ -32,8 +33,7 @@ class Areas:
     blocks: float  # how many independent blocks an area is worth
 
     @classmethod
-    def of(cls, tiles: Floats, runner: Runner) -> Self:
-        table = block_table(tiles, runner)
+    def of(cls, table: Floats) -> Self:
         pooled = table[..., :-2:2, :] + table[..., 1:-1:2, :] + table[..., 2::2, :]
         pooled = (pooled[..., :-2:2] + pooled[..., 1:-1:2] + pooled[..., 2::2]) / 9
         is_pooled = np.count_nonzero(np.isfinite(pooled[0])) >= _ENOUGH_AREAS
@@ -51,12 +51,31 @@ def block_table(tiles: Floats, runner: Runner) -> Floats:
 
     A block with a missing pixel is NaN.
     """
-    counts = [max((side - BLOCK) // SPACING + 1, 0) for side in tiles.shape[1:]]
-    table = np.zeros((len(RING_SIZES) + 1, len(tiles), *counts), np.float32)
-    tiles = np.ascontiguousarray(tiles, np.float32)
-    job = BlockSpectra(tiles, _RINGS, table)
-    runner.run(job, 0, job.size)
+    table = _sum_energies(tiles, _RINGS, runner)
     table[1:] /= RING_SIZES[:, None, None, None]
+    return table
+
+
+def coefficient_energies(tiles: Floats, runner: Runner) -> NDArray[np.float64]:
+    """The mean 8×8 spectrum of the flattest quarter of the blocks, in some of the tiles."""
+    tiles = tiles[:: 1 + tiles.size // 300_000, :512, :512]
+    table = _sum_energies(tiles, np.arange(BLOCK**2), runner)
+    coarse = table[(_RINGS == 1) | (_RINGS == 2)].mean(axis=0)
+    # A block's own energy would pick those whose noise is weak at just these frequencies.
+    around = coarse[:, :-4, 2:-2] + coarse[:, 4:, 2:-2] + coarse[:, 2:-2, :-4] + coarse[:, 2:-2, 4:]
+    inner = table[:, :, 2:-2, 2:-2]
+    around += inner[_RINGS == 1].mean(axis=0)
+    if (whole := np.isfinite(around)).sum() < 4 * _ENOUGH_AREAS:
+        return np.zeros((BLOCK, BLOCK))
+    flat = around <= np.quantile(around[whole], 0.25)
+    return np.asarray(inner[:, flat].mean(axis=1, dtype=float).reshape(BLOCK, BLOCK))
+
+
+def _sum_energies(tiles: Floats, sets: NDArray[np.intp], runner: Runner) -> Floats:
+    counts = [max((side - BLOCK) // SPACING + 1, 0) for side in tiles.shape[1:]]
+    table = np.zeros((sets.max() + 1, len(tiles), *counts), np.float32)
+    job = BlockSpectra(np.ascontiguousarray(tiles, np.float32), sets, table)
+    runner.run(job, 0, job.size)
     return table
 
 

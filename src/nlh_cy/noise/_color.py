@@ -25,6 +25,13 @@ def read_channels(asked: str, tiles: Callable[[], Floats], sigmas: Sequence[floa
     return "color" if is_color else "independent"
 
 
+def is_alpha(tiles: Floats, sigmas: Sequence[float]) -> bool:
+    """Whether a fourth channel has next to no noise, beside three colours that have some."""
+    return bool(_WIDEST_NOISE_RATIO * sigmas[3] < min(sigmas[:3])) and _looks_like_color(
+        tiles[:3], sigmas[:3]
+    )
+
+
 def _looks_like_color(tiles: Floats, sigmas: Sequence[float]) -> bool:
     """Three channels that share their grain, or their detail and about their σ."""
     height, width = (side // BLOCK * BLOCK for side in tiles.shape[2:])

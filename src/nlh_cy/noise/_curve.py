@@ -46,6 +46,10 @@ class Curve:
             return np.asarray(np.maximum(variances[0] + slope * steps, 0))
         return np.asarray(np.interp(steps, knots, variances))
 
+    def variance(self, intensities: NDArray[np.floating]) -> Doubles:
+        steps = np.subtract(intensities, self.intensities[0], dtype=float) / self.overall
+        return self.relative_variance(steps) * self.overall**2
+
     def gain_and_offset(self) -> tuple[float, float]:
         """Of variance = gain × intensity + offset; NaN for a curve."""
         if self.kind == "curve":

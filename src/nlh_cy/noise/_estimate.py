@@ -1,17 +1,27 @@
 """From a sample of an image to a model of its noise."""
 
 from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cache, cached_property
+from typing import Self
 
 import numpy as np
 
 from nlh_cy._core.passes import Floats
 from nlh_cy._core.threads import Runner
-from ._areas import Areas
-from ._color import mix, opponent_basis, read_channels
+from nlh_cy._planes.masks import filled
+from ._areas import BLOCK, RING_SIZES, Areas, block_table, ring_mean
+from ._bleed import filtered, fit_bleed, kept_amplitude
+from ._color import is_alpha, mix, opponent_basis, read_channels
 from ._curve import Curve, Doubles
+from ._findings import Findings, side_by_side
 from ._fit import fit_curve
 from ._floor import MEASURED_RINGS, TOP_RINGS, UPPER_RINGS, Floor
+from ._level import local_level
 from ._model import NoiseModel
+from ._oddities import holds_labels, warn_of_wrapping
+from ._peaks import without_peaks
+from ._photons import count_photons
 from ._sample import Sample
 from ._spectrum import (
     FREQUENCIES,
@@ -21,10 +31,11 @@ from ._spectrum import (
     white_spectra,
 )
 from ._stabilise import Stabiliser
+from ._traits import Traits
+from ._varying import Survey
 
 # Slope from which noise counts as correlated, by doubt. Lower takes fine texture for grain.
 _CORRELATED_SLOPE = ([0.05, 0.11], [0.26, 0.76])
-_SLOPED = 0.05  # Above this slope only the top rings measure white noise: fewer, but cleaner.
 _WHITE_SHARE = ([0.03, 0.25, 1.0], [1.0, 0.72, 0.25])  # of a white floor that is noise, by doubt
 _GRAIN_TRUST = ([0.05, 0.11], [1.0, 0.0])  # that a correlated floor is noise, by doubt
 # Noise levels off towards coarse scales and texture does not: doubt added by the rise there.
@@ -34,74 +45,251 @@ _DOUBT_BY_CHROMA = ([0.5, 1.1], [0.0, 0.07])
 # What is not trusted is still removed up to this share of the image's contrast, by doubt. More
 # cleans lightly processed photographs better, and smooths clean ones more.
 _HARMLESS_SHARE = ([0.15, 0.3], [0.025, 0.008])
+_WHITE = np.ones(len(RING_SIZES))
+_RESTORED_RINGS = slice(2, 4)
+_ENOUGH = 0.3  # of the sample must show nothing but noise of a kind, for that to be its kind
 
 
 def white_model(sample: Callable[[], Sample], sigmas: list[float], channels: str) -> NoiseModel:
-    """The model of known white noise. Only "auto" with three noisy channels takes the sample."""
-    spectra = ((1.0,) * len(FREQUENCIES),) * len(sigmas)
-    mode = read_channels(channels, lambda: sample().tiles, sigmas)
-    return NoiseModel(mode, tuple(map(Curve.constant, sigmas)), spectra)
+    """The model of known white noise. The sample is taken only to read colours."""
+    tiles = cache(lambda: sample().tiles)
+    mode = read_channels(channels, tiles, sigmas)
+    spectra = np.ones((len(sigmas), len(FREQUENCIES)))
+    if mode == "color":
+        noisy = np.flatnonzero(sigmas)
+        few = tiles()[noisy, :, ::BLOCK]
+        # Grey that was saved as colour has the noise of all its channels in luma.
+        if ((few == few[0]) | np.isnan(few)).all():
+            spectra[noisy[0]] = np.sqrt(len(noisy))
+    return NoiseModel(mode, tuple(map(Curve.constant, sigmas)), tuple(map(tuple, spectra.tolist())))
+
+
+@dataclass(frozen=True)
+class _Channel:
+    """A channel's tiles, in the sample's units, and their statistics."""
+
+    tiles: Floats
+    unit: float
+    table: Floats
+    floor: Floor
+
+    @classmethod
+    def of(cls, tiles: Floats, unit: float, runner: Runner) -> Self | None:
+        table = block_table(tiles, runner)
+        floor = Floor.of(Areas.of(table))
+        return cls(tiles, unit, table, floor) if floor else None
+
+    @cached_property
+    def survey(self) -> Survey:
+        return Survey(self.table, _WHITE)
+
+
+@dataclass(frozen=True)
+class _Found:
+    """The noise of channels that are read together."""
+
+    curves: list[Curve]  # in the sample's units
+    spectra: Doubles
+    traits: Traits
+    sources: list[_Channel]  # in which it was measured
+    factor: float = 1.0  # from the amplitude in their floors' measured rings to a pixel's σ
+
+    def findings(self, index: int, level: float, unit: float) -> Findings:
+        source, curve = self.sources[index], self.curves[index]
+        floor, picture = source.floor, None
+        if self.traits.varies:
+            shape = floor.shape / np.sqrt(ring_mean(floor.shape**2, MEASURED_RINGS))
+            levels = Survey(source.table, shape).levels(curve)
+            picture = side_by_side(np.sqrt(levels) * np.float32(self.factor))
+        sigmas = self.factor * np.sqrt(ring_mean(floor.energies, MEASURED_RINGS))
+        return Findings(level + unit * floor.means, unit * sigmas, picture)
 
 
 def estimate_model(sample: Sample, channels: str, runner: Runner) -> NoiseModel:
-    floors = {
-        index: floor
-        for index in runner.each(range(len(sample.tiles)))
-        if (floor := Floor.of(Areas.of(sample.tiles[index], runner))) is not None
-    }
-    rough = [floors[k].typical_sigma * u if k in floors else 0 for k, u in enumerate(sample.units)]
+    count = len(sample.tiles)
+    sparse, measured, rough = {}, {}, [0.0] * count
+    with runner.part(0.5):
+        for index in runner.each(range(count)):
+            if holds_labels(sample.raw[index], sample.units[index]):
+                continue
+            warn_of_wrapping(sample.raw[index])
+            if channel := _measured(sample.tiles[index], sample.units[index], runner):
+                measured[index], rough[index] = channel, channel.floor.typical_sigma * channel.unit
+            photons = count_photons(sample.raw[index], runner)
+            if photons and not (channel and channel.survey.contradicts(photons[0], is_sparse=True)):
+                sparse[index], rough[index] = photons, photons[0].overall * sample.units[index]
+    if count == 4 and is_alpha(sample.tiles, rough):
+        rough[3] = 0
     mode = read_channels(channels, lambda: sample.tiles, rough)
-    curves = [Curve.constant(0.0)] * len(rough)
-    spectra = np.ones((len(rough), len(FREQUENCIES)))
-    groups = [list(floors)] if mode == "color" else [[index] for index in floors]
-    for group in runner.each(groups):
-        found, spectra[group] = _estimate_group(sample, {k: floors[k] for k in group}, runner)
-        for index, curve in zip(group, found, strict=True):
-            curves[index] = curve.in_units(sample.levels[index], sample.units[index])
-    return NoiseModel(mode, tuple(curves), tuple(map(tuple, spectra.tolist())))
+    noisy = [index for index in range(count) if rough[index]]
+    curves, traits = [Curve.constant(0.0)] * count, [Traits()] * count
+    findings = {}
+    spectra = np.ones((count, len(FREQUENCIES)))
+    for group in runner.each([noisy] if mode == "color" else [[index] for index in noisy]):
+        if all(index in measured for index in group) and not all(k in sparse for k in group):
+            found = _estimate_group([measured[index] for index in group], runner)
+        else:
+            blur = min(sparse[index][1] for index in group if index in sparse)
+            lines = [
+                sparse[k][0] if k in sparse else _white_curve(measured[k].floor)[0] for k in group
+            ]
+            found = _Found(lines, spectra[group], Traits(blur=blur), [])
+        spectra[group] = found.spectra
+        for member, index in enumerate(group):
+            level, unit = sample.levels[index], sample.units[index]
+            curves[index] = found.curves[member].in_units(level, unit)
+            if found.sources and curves[index].overall:
+                findings[index] = found.findings(member, level, unit)
+            traits[index] = replace(found.traits, repeats=sample.repeats)
+    rows = tuple(map(tuple, spectra.tolist()))
+    return NoiseModel(
+        mode,
+        tuple(curves),
+        rows,
+        tuple(traits) * any(each != Traits() for each in traits),
+        findings,
+    )
 
 
-def _estimate_group(
-    sample: Sample, floors: dict[int, Floor], runner: Runner
-) -> tuple[list[Curve], Doubles]:
-    """The curves, in the sample's units, and the spectra of channels that are read together."""
+def _measured(tiles: Floats, unit: float, runner: Runner) -> _Channel | None:
+    """The channel without what was drawn into it, and without fringes."""
+    channel = _Channel.of(tiles, unit, runner)
+    if channel is None or channel.floor.is_white:
+        return channel
+    if (drawn := channel.survey.noiseless(tiles.shape)).any():
+        tiles = np.where(drawn, np.float32(np.nan), tiles)
+        channel = _Channel.of(tiles, unit, runner) or channel
+    plain = _Channel.of(without_peaks(tiles), unit, runner)
+    if plain and (plain.floor.shape < 0.8 * channel.floor.shape).any():
+        return plain
+    return channel
+
+
+def _estimate_group(channels: list[_Channel], runner: Runner) -> _Found:
+    """Try the simplest kind first: white noise, white noise that bled, and then any grain."""
+    floors = [each.floor for each in channels]
     doubt, slope, rise = np.mean(
-        [(f.surest(f.doubts) * [f.doubts, f.slopes, f.rises]).sum(axis=1) for f in floors.values()],
-        axis=0,
+        [(f.surest(f.doubts) * [f.doubts, f.slopes, f.rises]).sum(axis=1) for f in floors], axis=0
     )
     # Very coarse grain rises as texture does, but is quite even.
     doubt += np.interp(rise, *_DOUBT_BY_RISE) * min(doubt / _GRAIN_TRUST[0][0], 1)
-    if slope < np.interp(doubt, *_CORRELATED_SLOPE):
-        curves = [_white_curve(floor) for floor in floors.values()]
-        if len(curves) == 1:
-            return curves, np.ones((1, len(FREQUENCIES)))
-        return curves, white_spectra(_components(sample, list(floors), curves, runner), runner)
+    if all(floor.is_white for floor in floors):
+        return _as_white(channels, runner)
+    surveys = [Survey(each.table, each.floor.shape) for each in channels]
+    # A level that varies makes the floor uneven, but leaves the same spectrum everywhere.
+    is_everywhere = min(survey.share for survey in surveys) > _ENOUGH
+    is_noise = is_everywhere or doubt < np.mean(_GRAIN_TRUST[0])
+    if is_noise and (found := _as_bleed(channels, is_everywhere, runner)):
+        return found
+    if slope < np.interp(0 if is_everywhere else doubt, *_CORRELATED_SLOPE):
+        return _as_white(channels, runner)
 
-    curves = [fit_curve(floor, MEASURED_RINGS, correlated=True) for floor in floors.values()]
-    spectra = correlated_spectra(_components(sample, list(floors), curves, runner), runner)
+    curves = [fit_curve(floor, MEASURED_RINGS, correlated=True) for floor in floors]
+    mended, varies = (
+        _beside_level(channels, curves, MEASURED_RINGS) if is_everywhere else (curves, False)
+    )
+    curves = mended if varies else curves
+    components = _components(channels, curves, runner)
+    if varies:
+        doubt = 0.0
+        shape = np.mean([floor.shape / floor.shape[2] for floor in floors], axis=0)
+        levels = np.array(
+            [local_level(filled(tile)[None], shape[None], runner) for tile in components[0]]
+        )
+        components = components / levels
+    spectra = correlated_spectra(components, runner)
     # The curves know only the measured rings; the spectrum tells how much noise lies in the rest.
     curves = [curve.scaled(1 / measured_amplitude(spectra)) for curve in curves]
     doubt -= np.interp(chroma_over_luma(spectra), *_DOUBT_BY_CHROMA)
     contrast = min(
-        np.ptp(floor.means) / max(curve.sigmas)
-        for floor, curve in zip(floors.values(), curves, strict=True)
+        np.ptp(floor.means) / max(curve.sigmas) for floor, curve in zip(floors, curves, strict=True)
     )
     harmless = min(contrast * np.interp(doubt, *_HARMLESS_SHARE), 1)
     share = harmless + (1 - harmless) * np.interp(doubt, *_GRAIN_TRUST)
-    return [curve.scaled(share) if share else Curve.constant(0.0) for curve in curves], spectra
+    return _Found(
+        [curve.scaled(share) if share else Curve.constant(0.0) for curve in curves],
+        spectra,
+        Traits(varies),
+        channels,
+        1 / measured_amplitude(spectra),
+    )
 
 
-def _white_curve(floor: Floor) -> Curve:
-    doubt, slope = (floor.surest(floor.top_doubts) * [floor.top_doubts, floor.slopes]).sum(axis=1)
-    curve = fit_curve(floor, TOP_RINGS if slope > _SLOPED else UPPER_RINGS, correlated=False)
-    return curve.scaled(np.interp(doubt, *_WHITE_SHARE))
+def _as_bleed(channels: list[_Channel], is_everywhere: bool, runner: Runner) -> _Found | None:
+    if not (bleed := fit_bleed([each.tiles for each in channels], runner)):
+        return None
+    white = []
+    for channel in channels:
+        tiles = filtered(np.array([filled(tile) for tile in channel.tiles]), bleed, -1)
+        tiles[np.isnan(channel.tiles)] = np.nan
+        if (whitened := _Channel.of(tiles, channel.unit, runner)) is None:
+            return None
+        white.append(whitened)
+    # The top frequencies cannot be restored in full, so the middle ones measure the noise.
+    curves = [fit_curve(each.floor, _RESTORED_RINGS, correlated=True) for each in white]
+    shape = white[0].floor.shape
+    rings = (shape / np.sqrt(ring_mean(shape**2, _RESTORED_RINGS))).clip(0.3, 1)
+    curves, varies = _beside_level(white, curves, _RESTORED_RINGS)
+    spectra = _by_component(white, curves, varies, runner)
+    spectra[:, -len(rings) :] *= rings
+    kept = kept_amplitude(bleed)
+    curves = [curve.scaled(kept) for curve in curves]
+    if not is_everywhere and max(gains[-1] for gains in bleed) < 0.9:
+        # After a slight rotation the filter changes across the image, and spares some places.
+        return _Found(curves, np.full_like(spectra, 1 / kept), Traits(varies), white, kept)
+    return _Found(curves, spectra, Traits(varies, bleed), white, kept)
 
 
-def _components(sample: Sample, group: list[int], curves: list[Curve], runner: Runner) -> Floats:
+def _as_white(channels: list[_Channel], runner: Runner) -> _Found:
+    fits, shares = zip(*(_white_curve(each.floor) for each in channels), strict=True)
+    mended, varies = _beside_level(channels, list(fits))
+    # What the evidence has not confirmed by itself may be texture in part.
+    curves = [
+        curve.scaled(share) if curve is fit else curve
+        for curve, fit, share in zip(mended, fits, shares, strict=True)
+    ]
+    return _Found(curves, _by_component(channels, curves, varies, runner), Traits(varies), channels)
+
+
+def _beside_level(
+    channels: list[_Channel], curves: list[Curve], rings: slice | None = None
+) -> tuple[list[Curve], bool]:
+    """Fit each curve again that the evidence contradicts, and tell whether a level remains.
+
+    The curves are those of white noise, or else of some rings.
+    """
+    mended, varies = [], False
+    for channel, curve in zip(channels, curves, strict=True):
+        survey, shape = channel.survey, channel.floor.shape
+        if rings:
+            survey = Survey(channel.table, shape / np.sqrt(ring_mean(shape**2, rings)))
+        if survey.contradicts(curve):
+            curve = survey.best_curve(curve)
+            varies |= survey.contradicts(curve)
+        mended.append(curve)
+    return mended, varies
+
+
+def _by_component(
+    channels: list[_Channel], curves: list[Curve], varies: bool, runner: Runner
+) -> Doubles:
+    if len(curves) == 1:
+        return np.ones((1, len(FREQUENCIES)))
+    return white_spectra(_components(channels, curves, runner), varies, runner)
+
+
+def _white_curve(floor: Floor) -> tuple[Curve, float]:
+    """The curve of the floor, and the share of it that is surely noise."""
+    doubt = (floor.surest(floor.top_doubts) * floor.top_doubts).sum()
+    curve = fit_curve(floor, UPPER_RINGS if floor.is_white else TOP_RINGS, correlated=False)
+    return curve, float(np.interp(doubt, *_WHITE_SHARE))
+
+
+def _components(channels: list[_Channel], curves: list[Curve], runner: Runner) -> Floats:
     """The sample as the filter will see it: stabilised, and in luma and chroma."""
     even, sigmas = [], []
-    for index, curve in zip(group, curves, strict=True):
+    for channel, curve in zip(channels, curves, strict=True):
         stabiliser = Stabiliser(curve)
-        even.append(stabiliser.forward(stabiliser.steps(sample.tiles[index]), runner))
-        sigmas.append(curve.overall * sample.units[index])
+        even.append(stabiliser.forward(stabiliser.steps(channel.tiles), runner))
+        sigmas.append(curve.overall * channel.unit)
     return mix(opponent_basis(sigmas), np.array(even))

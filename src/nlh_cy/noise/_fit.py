@@ -14,9 +14,6 @@ _CURVE_ERRORS = (0.04, 0.25)  # Relative misfit that is not worth a more complex
 _ERROR_PER_DOUBT = (5.0, 2.0)  # More lets doubtful bins lie higher above the curve.
 _EVIDENCE = {"constant": 0.0, "line": 10.0, "curve": 25.0}  # χ² that each kind must save
 _STIFFNESS = 40.0  # of a free curve. More flattens real humps; less follows texture.
-# Where most bins are more doubtful than the first number, grain varies by at most the second in
-# variance. Less spares textured highlights, but leaves noise in real ones.
-_WIDEST_DOUBTFUL_RANGE = (0.1, 25.0)
 
 
 @dataclass(frozen=True)
@@ -34,10 +31,6 @@ def fit_curve(floor: Floor, rings: slice, correlated: bool) -> Curve:
     """Return the curve of the noise in some of the rings."""
     variances = ring_mean(floor.energies, rings)
     doubts = floor.doubts if correlated else floor.top_doubts
-    sure, widest = _WIDEST_DOUBTFUL_RANGE
-    if correlated and np.median(doubts) > sure:
-        large_bins = floor.sizes >= floor.sizes.max() / 2
-        variances = np.minimum(variances, widest * variances[large_bins].min())
     by_chance = np.sqrt(2 / (floor.blocks * RING_SIZES[rings].sum()))
     errors = np.hypot(by_chance, _CURVE_ERRORS[correlated])
     points = _Points(floor.means, variances, errors, _ERROR_PER_DOUBT[correlated] * doubts)

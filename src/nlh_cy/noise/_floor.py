@@ -29,9 +29,7 @@ _SUREST_SHARE = 0.25  # of the image that decides the kind of noise. Less trusts
 # Doubt that is excused, by the spectrum's slope. A camera's denoiser and JPEG make noise both
 # steep and uneven; excusing more takes blurred texture for noise.
 _EXCUSED_DOUBT = ([0.7, 2.7], [0.0, 0.2])
-_DOUBT_BY_BLOCKS = ([100, 600], [0.3, 0.0])  # A tiny image may look even by chance.
 _DOUBT_PER_SLOPE = 0.3  # if the noise is white. More removes less from finely textured images.
-_DOUBT_PER_TILT = 0.5  # at most, so that what is white counts as noise however uneven it is
 
 
 @dataclass(frozen=True)
@@ -70,19 +68,27 @@ class Floor:
         # Noise-free bins must not make a logarithm or a fit singular.
         floors, lows = (np.maximum(each, 1e-3 * typical) for each in (floors, lows))
         middle, top = np.log(lows[..., 1] / lows[..., 0]).T / 2
-        unsure = np.interp(len(areas) * areas.blocks, *_DOUBT_BY_BLOCKS)
         return cls(
             levels,
             sizes,
             floors.T,
             counts * areas.blocks / 2,  # Areas overlap by half.
-            unsure + middle - _unevenness_by_chance(areas.blocks, MIDDLE_RINGS),
-            unsure + top - _unevenness_by_chance(areas.blocks, TOP_RINGS),
+            middle - _unevenness_by_chance(areas.blocks, MIDDLE_RINGS),
+            top - _unevenness_by_chance(areas.blocks, TOP_RINGS),
         )
 
     @property
     def typical_sigma(self) -> float:
         return float(np.sqrt(np.median(ring_mean(self.energies, MEASURED_RINGS))))
+
+    @cached_property
+    def shape(self) -> Doubles:
+        """The usual amplitude in each ring."""
+        return np.asarray(np.sqrt(np.exp(np.average(np.log(self.energies), 1, self.sizes))))
+
+    @property
+    def is_white(self) -> bool:
+        return bool(self.shape[2:].max() < 1.1 * self.shape[2:].min())
 
     @cached_property
     def slopes(self) -> Doubles:
@@ -107,8 +113,11 @@ class Floor:
 
     def _unless_white(self, doubts: Doubles) -> Doubles:
         """No texture is white. Sparse photons are uneven, but they are that."""
-        tilt = np.log(ring_mean(self.energies, GUIDE_RINGS) / ring_mean(self.energies, TOP_RINGS))
-        return np.asarray(np.maximum(np.minimum(doubts, _DOUBT_PER_TILT * tilt), 0))
+        bands = [
+            ring_mean(self.energies, rings) for rings in (MIDDLE_RINGS, UPPER_RINGS, TOP_RINGS)
+        ]
+        tilt = np.ptp(np.log(bands), axis=0)
+        return np.asarray(np.maximum(np.minimum(doubts, tilt), 0))
 
     def surest(self, doubts: Doubles) -> Doubles:
         """Weights that average the bins over the least doubtful part of the image."""

@@ -1,15 +1,18 @@
 """The JSON form of a noise model. docs/python-api.md describes it."""
 
 import json
+from dataclasses import asdict
 from itertools import pairwise
 from typing import Any
 
+from ._areas import BLOCK
 from ._color import Channels
 from ._curve import Curve
 from ._spectrum import FREQUENCIES
+from ._traits import MOST_REPEATS, WIDEST_BLUR, Traits
 
 _NAME = "nlh-noise-model"
-_VERSION = 1
+_VERSION = 2
 LARGEST_FILE = 20_000_000  # bytes; a channel takes about a thousand
 _MOST_POINTS = 1000
 _WIDEST_RATIO = 1e12  # between the numbers of one curve; keeps the stabiliser's tables finite
@@ -20,10 +23,12 @@ _Spectra = tuple[tuple[float, ...], ...]
 _Parts = tuple[Channels, tuple[Curve, ...], _Spectra]
 
 
-def write(channels: str, curves: tuple[Curve, ...], spectra: _Spectra) -> str:
+def write(
+    channels: str, curves: tuple[Curve, ...], spectra: _Spectra, traits: tuple[Traits, ...]
+) -> str:
     content = {
         "format": _NAME,
-        "version": _VERSION,
+        "version": 1,
         "channels": channels,
         "curves": [
             {"kind": c.kind, "sigma": c.overall, "intensities": c.intensities, "sigmas": c.sigmas}
@@ -31,10 +36,13 @@ def write(channels: str, curves: tuple[Curve, ...], spectra: _Spectra) -> str:
         ],
         "spectra": spectra,
     }
+    # A model that needs nothing of a later version stays readable by earlier releases.
+    if traits:
+        content |= {"version": _VERSION, "traits": list(map(asdict, traits))}
     return json.dumps(content, indent=1, allow_nan=False) + "\n"
 
 
-def read(text: str | bytes) -> _Parts:
+def read(text: str | bytes) -> tuple[*_Parts, tuple[Traits, ...]]:
     """Bytes may be UTF-8, -16 or -32, with or without a byte order mark."""
     again = "Make the model again with estimate_noise or `nlh estimate`."
     if len(text) > LARGEST_FILE:
@@ -49,11 +57,13 @@ def read(text: str | bytes) -> _Parts:
     if type(version) is int and version > _VERSION:
         raise ValueError(
             f"This noise model has format version {version}, which is newer than the {_VERSION} "
-            "that this NLH reads. Upgrade with `pip install --upgrade napari-nlh`."
+            "that this NLH reads. Upgrade NLH."
         )
     try:
-        _require(type(version) is int and version == _VERSION, '"version" is not a known one')
-        return _read_version_1(content)
+        _require(type(version) is int and version > 0, '"version" is not a known one')
+        channels, curves, spectra = _read_version_1(content)
+        traits = () if version == 1 else _read_traits(content.get("traits"), len(curves))
+        return channels, curves, spectra, traits
     except ValueError as error:
         raise ValueError(f"This noise model is broken: {error}. {again}") from None
 
@@ -92,6 +102,35 @@ def _read_curve(entry: object) -> Curve:
         )
         _require(kind != "line" or sigmas[0] <= sigmas[1], "a line must not fall")
     return Curve(kind, intensities, sigmas, overall)
+
+
+def _read_traits(entries: object, count: int) -> tuple[Traits, ...]:
+    if not (
+        isinstance(entries, list)
+        and len(entries) == count
+        and all(isinstance(each, dict) for each in entries)
+    ):
+        raise ValueError('"traits" must be a list with one entry per channel')
+    traits = []
+    for entry in entries:
+        varies, bleed, repeats = (entry.get(key) for key in ("varies", "bleed", "repeats"))
+        (blur,) = _numbers([entry.get("blur")], "blur")
+        _require(type(varies) is bool, '"varies" must be true or false')
+        _require(0 <= blur <= WIDEST_BLUR, f'"blur" must be from 0 to {WIDEST_BLUR}')
+        _require(
+            type(repeats) is int and 0 < repeats <= MOST_REPEATS,
+            f'"repeats" must be from 1 to {MOST_REPEATS}',
+        )
+        _require(
+            isinstance(bleed, list) and len(bleed) in (0, 2), '"bleed" must have no or two lists'
+        )
+        gains = tuple(_numbers(each, "bleed") for each in bleed)
+        _require(
+            all(len(each) == BLOCK and 0.01 <= min(each) <= max(each) <= 1 for each in gains),
+            f'a list of "bleed" must have {BLOCK} numbers from 0.01 to 1',
+        )
+        traits.append(Traits(varies, gains, blur, repeats))
+    return tuple(traits)
 
 
 def _numbers(values: object, name: str) -> tuple[float, ...]:

@@ -1,17 +1,23 @@
 """`NoiseModel`: what is known about the noise of an image."""
 
 import os
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
+from nlh_cy._core.passes import Floats
+from nlh_cy._core.threads import Runner
 from nlh_cy._disk.drafts import publish
 from . import _format
 from ._color import Channels
 from ._curve import Curve, Doubles
+from ._findings import Findings
+from ._map import sigma_of_plane
 from ._spectrum import is_correlated
+from ._traits import Traits
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -42,6 +48,8 @@ class NoiseModel:
     # Amplitudes in units of the curves' σ. In colour they are by component, luma first, and the
     # rows stand at the places of the channels that have noise.
     _spectra: tuple[tuple[float, ...], ...]
+    _traits: tuple[Traits, ...] = ()  # by channel, or empty if none has any
+    _findings: Mapping[int, Findings] | None = field(default=None, compare=False)  # by channel
 
     @property
     def channels(self) -> Channels:
@@ -70,7 +78,7 @@ class NoiseModel:
         return np.array([curve.gain_and_offset()[1] for curve in self._curves])
 
     def describe(self) -> str:
-        """Return a sentence on what kind of noise this is."""
+        """Return a few sentences on what kind of noise this is."""
         kinds = {curve.kind for curve in self._curves if curve.overall}
         if not kinds:
             return "No noise was found."
@@ -80,22 +88,58 @@ class NoiseModel:
             strength = "changes with intensity along a curve, as in processed or clipped images"
         else:
             strength = "grows in variance with intensity, as photon noise does"
-        if is_correlated(np.array(self._spectra)):
-            return f"The noise {strength}, and is grainy: neighbouring pixels share it."
-        return f"The noise {strength}, and is independent from pixel to pixel."
+        grain = (
+            "grainy: neighbouring pixels share it"
+            if self._is_grainy
+            else "independent from pixel to pixel"
+        )
+        sentences = [f"The noise {strength}, and is {grain}."]
+        sentences += (sentence for each in self._traits for sentence in each.describe())
+        return " ".join(dict.fromkeys(sentences))
+
+    @property
+    def _is_grainy(self) -> bool:
+        spectra = np.array(self._spectra)
+        # White noise has a mean square of 1. More stands for its coarse part alone.
+        is_coarse = is_correlated(spectra) or np.mean(spectra**2) > 1.5
+        return bool(is_coarse) or any(each.bleed or each.repeats > 1 for each in self._traits)
+
+    def sigma_map(self, image: Any, channel_axis: int | None = None) -> Floats:
+        """Return the noise's σ at each pixel of an image in memory, as float32 of its shape.
+
+        It follows the intensity, and any level that varies by place. Missing pixels get NaN.
+        """
+        pixels = np.asarray(image)
+        planes = pixels[None] if channel_axis is None else np.moveaxis(pixels, channel_axis, 0)
+        if planes.ndim < 3 or len(planes) != len(self._curves):
+            raise ValueError(
+                f"This is a model of {len(self._curves)} channel(s), which an image of shape "
+                f"{pixels.shape} with channel_axis={channel_axis} does not have as planes."
+            )
+        sigmas = np.empty(planes.shape, np.float32)
+        with Runner() as runner:
+            for index in np.ndindex(planes.shape[:-2]):
+                spectrum = np.array(self._spectra[index[0]])
+                if self._channels == "color":
+                    spectrum = np.sqrt(np.mean(np.square(self._spectra)[self.sigma > 0], axis=0))
+                traits = self._traits[index[0]] if self._traits else Traits()
+                curve = self._curves[index[0]]
+                sigmas[index] = sigma_of_plane(planes[index], curve, spectrum, traits, runner)
+        return sigmas[0] if channel_axis is None else np.moveaxis(sigmas, 0, channel_axis)
 
     def plot(self, figure: "Figure | None" = None) -> "Figure":
         """Draw variance against intensity and noise against scale, and return the figure.
 
+        A model that was just estimated also shows the measured points, and any level that varies.
         Without a `figure` to draw in, a new one is made through pyplot.
         """
         from ._plot import plot_model
 
-        return plot_model(self._channels, self._curves, self._spectra, figure)
+        return plot_model(self._channels, self._curves, self._spectra, self._findings or {}, figure)
 
     def to_json(self) -> str:
         """Return the text that `save` writes."""
-        return _format.write(self._channels, self._curves, self._spectra)
+        return _format.write(self._channels, self._curves, self._spectra, self._traits)
 
     @classmethod
     def from_json(cls, text: str | bytes) -> Self:
@@ -124,7 +168,9 @@ class NoiseModel:
         parts = [f"sigma={listed(self.sigma)}"]
         if any(curve.kind == "line" for curve in self._curves):
             parts += [f"gain={listed(self.gain)}", f"offset={listed(self.offset)}"]
-        parts.append("correlated" if is_correlated(np.array(self._spectra)) else "white")
+        parts.append("correlated" if self._is_grainy else "white")
+        if any(each.varies for each in self._traits):
+            parts.append("varying")
         if len(self._curves) > 1:
             parts.append(self._channels)
         return f"<NoiseModel {', '.join(parts)}>"

@@ -1,11 +1,12 @@
-"""A noise model as two plots."""
+"""The plots of a noise model."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from matplotlib.figure import Figure
 
 from ._curve import Curve
+from ._findings import Findings
 from ._spectrum import FREQUENCIES
 
 _LONGEST_LEGEND = 8
@@ -15,13 +16,20 @@ def plot_model(
     channels: str,
     curves: Sequence[Curve],
     spectra: Sequence[Sequence[float]],
+    findings: Mapping[int, Findings],
     figure: Figure | None,
 ) -> Figure:
     if figure is None:
         import matplotlib.pyplot as plt
 
         figure = plt.figure(figsize=(9, 3.6), layout="constrained")
-    by_intensity, by_scale = figure.add_subplot(1, 2, 1), figure.add_subplot(1, 2, 2)
+    levels = {index: seen.level for index, seen in findings.items() if seen.level is not None}
+    by_intensity, by_scale, *by_place = figure.subplots(1, 3 if levels else 2)
+    if levels:
+        index, level = next(iter(levels.items()))
+        title = "Level" + f", channel {index}" * (len(curves) > 1)
+        by_place[0].set(title=title, xticks=[], yticks=[], facecolor="0.7")
+        figure.colorbar(by_place[0].imshow(level), ax=by_place[0], label="× σ")
     noisy = [index for index, curve in enumerate(curves) if curve.overall]
     is_color = channels == "color" and len(noisy) > 1
     for component, index in enumerate(noisy):
@@ -30,7 +38,9 @@ def plot_model(
         if curve.kind == "constant":
             intensities = intensities + 3 * curve.overall * np.array([-1, 1])
         variances = np.broadcast_to(np.square(curve.sigmas), intensities.shape)
-        by_intensity.plot(intensities, variances, label=label)
+        (line,) = by_intensity.plot(intensities, variances, label=label)
+        if seen := findings.get(index):
+            by_intensity.scatter(seen.intensities, seen.sigmas**2, 12, color=line.get_color())
         sigma = (
             np.sqrt(np.mean([curves[k].overall ** 2 for k in noisy])) if is_color else curve.overall
         )

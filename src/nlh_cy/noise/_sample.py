@@ -9,8 +9,11 @@ from numpy.typing import NDArray
 
 from nlh_cy._core.passes import Floats
 from nlh_cy._planes.bands import rescaled
-from nlh_cy._planes.masks import flat_areas
+from nlh_cy._planes.cells import cell_sums
+from nlh_cy._planes.masks import Mask, flat_areas
+from nlh_cy._planes.repeats import distinct_lines
 from ._areas import BLOCK
+from ._traits import MOST_REPEATS
 
 _FARTHEST = 1e9  # in spreads from the median; keeps squares and their sums within float32
 
@@ -23,14 +26,43 @@ class Sample:
     """
 
     tiles: Floats
+    raw: Floats  # tiles that lack only their missing pixels
     levels: tuple[float, ...]
     units: tuple[float, ...]
+    repeats: int = 1  # The tiles lack lines and columns that were repeated up to this often.
 
 
-def sample_of(tiles: Sequence[NDArray[Any]]) -> Sample:
-    """From tiles, each by channel, line and column, that `without_flat_areas` has cleared."""
-    values, levels, units = zip(*map(_normalise, _stacked(tiles, axis=1)), strict=True)
-    return Sample(_stacked(values, axis=0), levels, units)
+def sample_of(pieces: Sequence[NDArray[Any]], cleared: Sequence[NDArray[Any]]) -> Sample:
+    """From pieces of an image, by channel, line and column, and `without_flat_areas` of each."""
+    repeats = 1
+    if kept := _distinct(pieces):
+        repeats = max(
+            int(np.diff(np.flatnonzero(lines)).max(initial=1)) for both in kept for lines in both
+        )
+        tall, wide = np.min([[lines.sum() for lines in both] for both in kept], axis=0)
+        pieces = [
+            piece[:, down][..., across][:, :tall, :wide]
+            for piece, (down, across) in zip(pieces, kept, strict=True)
+        ]
+        cleared = list(map(without_flat_areas, pieces))
+    channels = map(_normalise, _stacked(cleared, axis=1), _stacked(pieces, axis=1))
+    tiles, raw, levels, units = zip(*channels, strict=True)
+    return Sample(_stacked(tiles, axis=0), _stacked(raw, axis=0), levels, units, repeats)
+
+
+def _distinct(pieces: Sequence[NDArray[Any]]) -> list[tuple[Mask, Mask]]:
+    """The lines and columns to keep of each piece, if a tenth of either are repeats."""
+    # A few lines show that most images have none, before all are compared.
+    middle = pieces[0][:, len(pieces[0][0]) // 2 :, pieces[0].shape[2] // 2 :]
+    if (middle[:, 1:12] != middle[:, :-1][:, :11]).any(axis=(0, 2)).all() and (
+        middle[..., 1:12] != middle[..., :-1][..., :11]
+    ).any(axis=(0, 1)).all():
+        return []
+    kept = [distinct_lines(piece, MOST_REPEATS) for piece in pieces]
+    shares = np.mean([[lines.mean() for lines in both] for both in kept], axis=0)
+    # Empty lines are alike too, where photons are few.
+    dense = np.mean([(piece != piece.min(axis=(1, 2), keepdims=True)).mean() for piece in pieces])
+    return kept if shares.min() < 0.9 and dense > 0.1 else []
 
 
 def _stacked(arrays: Sequence[NDArray[Any]], axis: int) -> NDArray[Any]:
@@ -53,29 +85,37 @@ def without_flat_areas(planes: NDArray[Any]) -> NDArray[Any]:
     return tile
 
 
-def _normalise(tiles: NDArray[Any]) -> tuple[Floats, float, float]:
+def _normalise(tiles: NDArray[Any], raw: NDArray[Any]) -> tuple[Floats, Floats, float, float]:
     # An odd stride, so that the few pixels do not all come from the same columns.
     few = tiles.ravel()[:: tiles.size // 8000 * 2 + 1]
     if len(few := few[~np.isnan(few)]) < BLOCK**2:
         few = tiles[~np.isnan(tiles)]
     if not len(few):
-        return tiles.astype(np.float32), 0.0, 1.0
+        return tiles.astype(np.float32), tiles.astype(np.float32), 0.0, 1.0
     few = np.sort(few)
     low, lower, level, upper, high = few[(np.array([1, 25, 50, 75, 99]) * len(few)) // 100].tolist()
     unit = upper - lower or high - low or float(few[-1]) - float(few[0]) or 1.0
     values = rescaled(tiles, level, unit, _FARTHEST)
-    _drop_saturated(values)
+    _drop_clipped(values, np.fmax, pile=2, share=1 / 8)  # That takes a fifth off the variance.
+    # Shadows, and counts of a few photons, pile up at zero and still tell of their noise.
+    _drop_clipped(values, np.fmin, pile=12, share=1 / 2)
     _drop_hot_pixels(values, (2 * (high - level) - (low - level)) / unit)
-    return values, level, unit
+    return values, rescaled(raw, level, unit, _FARTHEST), level, unit
 
 
-def _drop_saturated(values: Floats) -> None:
-    """Clipping shows as more pixels at the highest value than in the stretch just below it."""
-    top = np.fmax.reduce(values, axis=None)
-    near_top = values[values > 0.97 * top]
-    clipped = np.count_nonzero(near_top == top)
-    if 0 < len(near_top) - clipped < clipped:
-        values[values == top] = np.nan
+def _drop_clipped(values: Floats, end: np.ufunc, pile: int, share: float) -> None:
+    """Drop the cells with over a `share` of clipped pixels.
+
+    Clipping shows as `pile` times as many pixels at an end of the range as at the next value.
+    """
+    is_end = values == end.reduce(values, axis=None)
+    if (clipped := np.count_nonzero(is_end)) < BLOCK:
+        return
+    others = np.where(is_end, np.float32(np.nan), values)
+    if clipped > pile * np.count_nonzero(others == end.reduce(others, axis=None)):
+        for tile, marked in zip(values, is_end, strict=True):
+            cells = cell_sums(marked.astype(np.float32), BLOCK) > share * BLOCK**2
+            tile[cells.repeat(BLOCK, 0).repeat(BLOCK, 1)[: len(tile), : tile.shape[1]]] = np.nan
 
 
 def _drop_hot_pixels(values: Floats, limit: float) -> None:

@@ -6,7 +6,7 @@ import numpy as np
 
 from nlh_cy._core.passes import Floats, Step, survey_groups
 from nlh_cy._core.threads import Runner
-from nlh_cy._planes.masks import fill_missing
+from nlh_cy._planes.masks import filled
 from ._areas import RING_SIZES, SPACING, block_table, chi_square, ring_mean
 from ._color import read_channels
 from ._curve import Curve, Doubles
@@ -76,12 +76,10 @@ def _survey(tiles: Floats, step: Step, runner: Runner) -> tuple[Doubles, Doubles
     coarse = ring_mean(block_table(tiles, runner)[1:], GUIDE_RINGS)
     sigmas = np.empty_like(coarse)
     for index, tile in enumerate(tiles):
-        if (missing := np.isnan(tile)).any():
-            fill_missing(tile := tile.copy(), missing)
         # The kernel's resolution is fixed, so give it noise of about 1.
         known = coarse[index][coarse[index] > 0]
         scale = float(np.sqrt(np.quantile(known, 0.1))) if len(known) else 1.0
-        measured = survey_groups(tile / np.float32(scale), step, runner)
+        measured = survey_groups(filled(tile) / np.float32(scale), step, runner)
         sigmas[index] = scale * measured[: coarse.shape[1], : coarse.shape[2]]
     noisy = coarse > 0  # neither missing nor constant
     return sigmas[noisy], coarse[noisy]

@@ -5,7 +5,15 @@ import numpy as np
 from nlh_cy._core.passes import Floats
 from nlh_cy._core.threads import Runner
 from nlh_cy._planes.pyramid import halve
-from ._areas import RING_FREQUENCIES, RING_SIZES, Areas, chi_square, ring_mean
+from ._areas import (
+    NEGLIGIBLE,
+    RING_FREQUENCIES,
+    RING_SIZES,
+    Areas,
+    block_table,
+    chi_square,
+    ring_mean,
+)
 from ._curve import Doubles
 from ._floor import MEASURED_RINGS, TOP_RINGS
 
@@ -22,8 +30,9 @@ _QUANTILES = (0.1, 0.5)  # of the areas' energy. Lower avoids texture; JPEG zero
 _GROWTH = ((1.14, 1.24, 1.4), (1.15, 1.55, 3.0))
 # The power on luma's, by its growth over the next finer octave: what has levelled off stays level.
 _GROWTH_BY_FINER = ([1.0, 2.4], [0.0, 1.0])
-_CHROMA_OVER_LUMA = (1.4, 1.2, 1.0)  # at most, at those scales; finer chroma is at most luma
-_CHROMA_PRIOR = 0.2  # How far coarse chroma is drawn to that, against the error of measuring it.
+# At those scales chroma is at most so many times luma, and is drawn that far towards it, against
+# the error of measuring it. Finer chroma is at most luma.
+_CHROMA_OVER_LUMA, _CHROMA_PRIOR = 1.25, 0.2
 
 
 def is_correlated(spectra: Doubles, ratio: float = 1.3) -> bool:
@@ -31,11 +40,17 @@ def is_correlated(spectra: Doubles, ratio: float = 1.3) -> bool:
     return bool((spectra.max(axis=1) > ratio * spectra[:, -1]).any())
 
 
-def white_spectra(components: Floats, runner: Runner) -> Doubles:
+def white_spectra(components: Floats, varies: bool, runner: Runner) -> Doubles:
     """White noise is stronger in luma than in chroma as far as the channels share it."""
-    floors = np.array([_ring_floors(each, _QUANTILES[0], runner) for each in components])
+    # Where a varying level is lowest, texture shows most.
+    quantile = 1 - _QUANTILES[0] if varies else _QUANTILES[0]
+    floors = np.array([_ring_floors(each, quantile, runner) for each in components])
     variances = ring_mean(floors.T**2, TOP_RINGS)
-    return np.outer(np.sqrt(variances / variances.mean()), np.ones(len(FREQUENCIES)))
+    mean = variances.mean()
+    # Compression leaves chroma only its coarse noise, as strong as ever.
+    is_cut = variances < NEGLIGIBLE**2 * variances[0]
+    variances[is_cut] = np.minimum(floors[is_cut, 0] ** 2, mean)
+    return np.outer(np.sqrt(variances / mean), np.ones(len(FREQUENCIES)))
 
 
 def correlated_spectra(components: Floats, runner: Runner) -> Doubles:
@@ -61,7 +76,7 @@ def chroma_over_luma(spectra: Doubles) -> float:
 
 def _ring_floors(tiles: Floats, quantile: float, runner: Runner) -> Doubles:
     """The amplitude in each ring, from a low quantile of the areas' energies. Never zero."""
-    areas = Areas.of(tiles, runner)
+    areas = Areas.of(block_table(tiles, runner))
     if not len(areas):
         return np.ones(len(RING_SIZES))
     rank = int(quantile * len(areas))

@@ -13,6 +13,7 @@ from ._curve import Curve, Doubles
 
 LARGEST_VALUE = 1e7  # In σ. Beyond it float32 cannot hold the noise, so there is none to remove.
 _KNOTS = 96
+_MANY_PHOTONS = 8
 _LEAST_VARIANCE = 0.3  # of the least measured, where a line is followed below the darkest pixels
 
 
@@ -78,4 +79,13 @@ def _tables(curve: Curve, steps: Doubles) -> tuple[Doubles, Doubles]:
     values -= values[_KNOTS]
     nodes, weights = np.polynomial.hermite_e.hermegauss(9)
     around = np.interp(steps[:, None] + np.sqrt(variance)[:, None] * nodes, steps, values)
-    return values, np.maximum.accumulate((around * weights).sum(axis=1) / weights.sum())
+    expected = (around * weights).sum(axis=1) / weights.sum()
+    if gain > 0 and (few := variance < _MANY_PHOTONS * gain**2).any():
+        # A few photons are far from Gaussian.
+        photons, counts = variance[few, None] / gain**2, np.arange(4 * _MANY_PHOTONS)
+        chances = np.exp(-photons) * np.cumprod(
+            np.where(counts, photons / counts.clip(1), 1), axis=1
+        )
+        around = np.interp(steps[few, None] + gain * (counts - photons), steps, values)
+        expected[few] = (around * chances).sum(axis=1)
+    return values, np.maximum.accumulate(expected)

@@ -1,0 +1,25 @@
+"""A block: some slices of one group of channels, with their surroundings."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from numpy.typing import NDArray
+
+from nlh_cy._core.passes import Floats, Origin
+from .leftover import Leftover
+
+Planes = Sequence[NDArray[Any]]  # one a channel
+# For each wanted slice in turn: what to add to each channel, in units of its curve's overall σ.
+Changes = Iterator[list[Floats]]
+
+
+@dataclass(frozen=True)
+class Block:
+    read: Callable[[int], Planes]  # a slice's pixels, with NaN where they are missing
+    held: range  # the slices that can be read
+    wanted: range
+    depth: int  # of the whole stack
+    origin: Origin  # in the whole plane
+    leftover: Leftover
+    sigmas: Callable[[int], Planes] | None = None  # σ by pixel, if the caller gave it

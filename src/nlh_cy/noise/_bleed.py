@@ -1,0 +1,70 @@
+"""White noise that went through a filter along each axis: scan bleed, interpolation, deskewing.
+
+The signal went through it too. So the filter is undone, which leaves white noise, and is then
+applied to the correction.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from nlh_cy._core.passes import Floats
+from nlh_cy._core.threads import Runner
+from ._areas import BLOCK, NEGLIGIBLE, coefficient_energies
+from ._curve import Doubles
+
+Bleed = tuple[tuple[float, ...], ...]
+
+# Texture under white noise looks like a mild filter that treats both axes alike. So one axis must
+# keep less than this of what the other keeps, or both less than its square.
+_LIKE_TEXTURE = 0.82
+_MISFIT = 0.06  # RMS, of log amplitudes. Interpolation has up to 0.05, a camera's grain over 0.1.
+_DOWN, _ACROSS = np.nonzero(np.hypot(*np.indices((BLOCK, BLOCK))) >= 3)
+
+
+def fit_bleed(channels: Sequence[Floats], runner: Runner) -> Bleed:
+    """The filter that explains the spectrum of each channel's tiles, or () if there is none.
+
+    A low frequency along one axis is measured where the other's is high, clear of the signal.
+    """
+    energies = np.array([coefficient_energies(tiles, runner) for tiles in channels])
+    if not (energies[:, _DOWN, _ACROSS] > 0).all():
+        return ()
+    logs = np.log(energies[:, _DOWN, _ACROSS]) / 2
+    logs -= logs.mean(axis=1, keepdims=True)
+    design = np.hstack([np.eye(BLOCK)[_DOWN], np.eye(BLOCK)[_ACROSS]])
+    fitted = np.linalg.lstsq(design, logs.mean(axis=0))[0]
+    along = fitted.reshape(2, BLOCK)
+    gains = np.minimum.accumulate(np.exp(along - along[:, :1]).clip(NEGLIGIBLE, 1), axis=1)
+    low, high = sorted(gains[:, -1])
+    is_mild = low / high > _LIKE_TEXTURE and low * high > _LIKE_TEXTURE**4
+    # What is blurred away along both axes is grain, for the pyramid.
+    if np.std(logs - design @ fitted) > _MISFIT or is_mild or high < 2 * NEGLIGIBLE:
+        return ()
+    return tuple(map(tuple, gains.tolist()))
+
+
+def kept_amplitude(bleed: Bleed) -> float:
+    """A pixel's σ after the filter, over that before it."""
+    return float(np.sqrt(np.prod([np.mean(np.square(gains)) for gains in bleed])))
+
+
+def filtered(planes: Floats, bleed: Bleed, power: int) -> Floats:
+    """Apply the filter, with a `power` of 1, or undo it, with -1."""
+    from scipy.fft import dct, idct
+
+    for axis, gains in zip((-2, -1), bleed, strict=True):
+        if min(gains) < 0.95:
+            response = _response(gains, planes.shape[axis]) ** power
+            spectrum = dct(planes, axis=axis, workers=1)
+            spectrum *= response.astype(np.float32).reshape(-1, *[1] * (-1 - axis))
+            planes = idct(spectrum, axis=axis, workers=1, overwrite_x=True)
+    return planes
+
+
+def _response(gains: Sequence[float], size: int) -> Doubles:
+    """A short cosine series through the logarithms, so that both filters reach few pixels."""
+    orders = np.pi * np.arange(5)
+    measured = np.cos(np.outer(np.arange(BLOCK) / BLOCK, orders))
+    series = np.linalg.lstsq(measured - 1, np.log(gains))[0]
+    return np.asarray(np.exp((np.cos(np.outer(np.arange(size) / size, orders)) - 1) @ series))

@@ -1,0 +1,117 @@
+"""Where a plane shows nothing but noise, and how strong that is against what the model expects.
+
+Texture has another spectrum than the noise, or is uneven. A place that passes both tests measures
+its own level; no other place has a say.
+"""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from nlh_cy._core.passes import Floats
+from nlh_cy._core.threads import Runner
+from nlh_cy._planes.cells import blur, cell_sums, to_pixels
+from nlh_cy._planes.masks import Mask
+from ._areas import BLOCK, NEGLIGIBLE, RING_SIZES, SPACING, block_table
+from ._curve import Doubles
+
+_MIDDLE, _UPPER = slice(1, 3), slice(3, None)
+# Each test is at so many standard deviations of its statistic, so pure noise fails one in 20.
+_TEST_SIGMAS = 2.2
+LEVEL_MARGIN = 32  # Pixels that the level looks further than the filter.
+
+
+def pooled(values: Floats, reach: int = 1) -> Floats:
+    """The mean over each block and those within reach, along the last two axes."""
+    padded = np.pad(values, [(0, 0)] * (values.ndim - 2) + [(reach, reach)] * 2, "reflect")
+    height, width = values.shape[-2:]
+    lines = sum(padded[..., k : k + height, :] for k in range(2 * reach + 1))
+    pooled = sum(np.asarray(lines)[..., k : k + width] for k in range(2 * reach + 1))
+    return np.asarray(pooled / (2 * reach + 1) ** 2, np.float32)
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """By block, as in `block_table`. Energies are in units of the expected ones."""
+
+    energy: Floats  # at the upper frequencies
+    is_noise: Mask
+    is_surely_noise: Mask  # Half of the noise is, and next to none of the texture that passes.
+
+    @classmethod
+    def of(cls, energies: Floats, amplitudes: Doubles, reach: int = 1) -> Self:
+        """`energies` are by ring, component and block; `amplitudes` by component and ring."""
+        expected = amplitudes.T**2 + 1e-30
+        # Rounding rules the rings that have next to no noise, so those count less.
+        weights = RING_SIZES[:, None] * np.minimum(expected / expected.max() / NEGLIGIBLE**2, 1)
+        (middle, middle_terms), (upper, upper_terms) = (
+            (
+                np.einsum(
+                    "rc,rc...->...",
+                    (weights[rings] / weights[rings].sum() / expected[rings]).astype(np.float32),
+                    energies[rings],
+                )
+                + np.float32(1e-30),
+                weights[rings].sum() ** 2 / (weights[rings] ** 2 / RING_SIZES[rings, None]).sum(),
+            )
+            for rings in (_MIDDLE, _UPPER)
+        )
+        blocks = (reach + 1.2) ** 2  # what the pooled, overlapping blocks are worth
+        near_middle, near_upper = pooled(middle, reach), pooled(upper, reach)
+        with np.errstate(invalid="ignore", over="ignore"):
+            tilt = abs(np.log(near_middle / near_upper))
+            spread = np.log(near_upper) - pooled(np.log(upper), reach)
+        # Dead rings and the overlap of blocks make both a little wider than χ² would.
+        has_shape = tilt < _TEST_SIGMAS * np.sqrt(2 / blocks * (1 / middle_terms + 1 / upper_terms))
+        is_even = spread < (1 + _TEST_SIGMAS * np.sqrt(2 / blocks)) / upper_terms
+        is_noise = has_shape & is_even
+        return cls(upper, is_noise, is_noise & (near_middle <= near_upper))
+
+
+def local_level(components: Floats, amplitudes: Doubles, runner: Runner) -> Floats:
+    """The factor on the noise's σ at each pixel of stabilised planes that start on a cell."""
+    from scipy.ndimage import median_filter
+
+    energies = block_table(components, runner)[1:]
+    evidence = Evidence.of(energies, amplitudes)
+    if not evidence.energy.size:
+        return np.ones(components.shape[1:], np.float32)
+    # A median keeps the edges between the tiles of a mosaic.
+    own = np.log(1.02 * median_filter(evidence.energy, 5, mode="mirror"))
+    counts = evidence.is_noise.astype(np.float32)
+    # Elsewhere the nearest evidence decides, and far from any the model does.
+    nearest = np.zeros_like(own)
+    for cell, reach in ((2, 16), (1, 6)):
+        sums, sizes = (blur(cell_sums(each, cell), reach) for each in (counts * own, counts))
+        sums, sizes = (
+            to_pixels(each / np.float32(cell**2), own.shape, cell) for each in (sums, sizes)
+        )
+        nearest = (sums + 0.02 * nearest) / (sizes + 0.02)
+    most = own
+    if len(components) > 1:  # Chroma has less texture, and so bounds the noise more tightly.
+        chroma = Evidence.of(energies[:, 1:], amplitudes[1:]).energy
+        most = np.minimum(own, np.log(1.1 * pooled(chroma, 2)))
+    level = np.where(pooled(counts, 2) > 0.5, own, np.minimum(nearest, most))
+    # Block k is centred on pixel 4k + 4, half a cell off the cell of that number.
+    padded: Floats = np.pad(np.exp(level / 2).astype(np.float32), ((1, 2), (1, 2)), "edge")
+    half = SPACING // 2
+    return to_pixels(padded, np.add(components.shape[1:], half).tolist(), SPACING)[half:, half:]
+
+
+def noise_left(noisy: Floats, denoised: Floats, runner: Runner) -> tuple[int, int]:
+    """In how many blocks white noise came through the filter, and how many were looked at."""
+    tall, width = 2 * BLOCK, noisy.shape[1]
+    # One strip in six is enough to see a tenth of the plane.
+    lines = np.arange(tall, len(noisy) - tall + 1, 6 * tall)[:, None] + np.arange(tall)
+    if not len(lines) or width < tall:
+        return 0, 0
+    before, after = (
+        Evidence.of(block_table(plane[lines], runner)[1:, None], np.ones((1, len(RING_SIZES))))
+        for plane in (noisy, denoised)
+    )
+    left = pooled(after.energy)
+    # What is under a hundredth of the contrast is no more than the rounding of a clean image.
+    matters = max(0.01 * float(np.ptp(denoised[lines[:, 0], ::BLOCK])), 0.5) ** 2
+    came_through = before.is_noise & (left > 0.15 * pooled(before.energy)) & (left > matters)
+    return int(came_through.sum()), came_through.size

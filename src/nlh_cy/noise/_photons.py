@@ -1,0 +1,85 @@
+"""Noise of so few photons that no area is flat: there the flattest are just the empty ones."""
+
+import math
+
+import numpy as np
+
+from nlh_cy._core.passes import Floats
+from nlh_cy._core.threads import Runner
+from nlh_cy._planes.cells import blur
+from nlh_cy._planes.masks import filled
+from ._areas import block_table, ring_mean
+from ._curve import Curve
+from ._floor import TOP_RINGS
+from ._traits import WIDEST_BLUR
+
+_FEW = 1.0  # Photons a pixel. With more, a blur gains nothing, and the floor can be measured.
+
+
+def count_photons(tiles: Floats, runner: Runner) -> tuple[Curve, float] | None:
+    """The line of sparse photons and the blur that suits them; None for noise of another kind.
+
+    The gain is measured twice: as the third cumulant over the second, and as the rise of the
+    variance with the intensity. Hot pixels, beads and texture give one and not the other.
+    """
+    lines = tiles[:, :: 1 + tiles.size // 100_000].astype(np.float64)
+    if not (known := lines[np.isfinite(lines)]).size:
+        return None
+    rank = len(known) // 2000
+    top = np.partition(known, -1 - rank)[-1 - rank]  # which only a hot pixel is far above
+    ceiling = top + 2 * (top - known.min())
+    spikes = -np.diff(np.minimum(lines, ceiling), 2)
+    spikes = spikes[np.isfinite(spikes)]
+    second, third = (np.sum(spikes * spikes * each) / (6 * spikes.size + 1) for each in (1, spikes))
+    if not (third > 0 and second**3 < 4 * _FEW * third**2):
+        return None
+
+    table = block_table(tiles := np.minimum(tiles, np.float32(ceiling)), runner)
+    whole = np.isfinite(table[0])
+    if whole.sum() < 100:
+        return None
+    sums, sizes = (
+        np.array([blur(t, 8) for t in each])
+        for each in (np.where(whole, table[0], 0), whole.astype(np.float32))
+    )
+    # Sorted by its surroundings, a block's own noise does not bias its mean.
+    order = np.argsort(sums[whole] / sizes[whole])
+    means, energies = table[0][whole][order], table[1:, whole][:, order]
+    variances, count = ring_mean(energies, TOP_RINGS), len(order)
+    dark, bright = slice(count // 5), slice(count // 2, None)
+    span = float(means[bright].mean(dtype=float) - means[dark].mean(dtype=float))
+    gain = (variances[bright].mean() - variances[dark].mean()) / span if span > 0 else 0.0
+    variance = variances.mean()
+    is_white = energies[2].mean() < 1.5 * variance
+    if not (is_white and 0.4 < gain * second / third < 2.5 and variance < _FEW * gain**2):
+        return None
+    least = 1e-4 * gain**2  # A curve cannot start at no noise at all.
+    start = float(means[dark].mean(dtype=float))
+    floor = max(float(variances[dark].mean()) - gain * (start - _darkness(tiles, start)), least)
+    start -= (variances[dark].mean() - floor) / gain
+    sigmas = math.sqrt(floor), math.sqrt(floor + gain * span)
+    curve = Curve("line", (float(start), float(start + span)), sigmas, math.sqrt(variance))
+    return curve, _best_blur(tiles, variance)
+
+
+def _best_blur(tiles: Floats, variance: float) -> float:
+    """The radius with the least error, by Stein's unbiased estimate of it."""
+    from scipy.fft import dctn
+
+    power = np.mean([dctn(filled(tile), norm="ortho", workers=1) ** 2 for tile in tiles], axis=0)
+    radii, risks = np.geomspace(0.7, WIDEST_BLUR, 19), []
+    for radius in radii:
+        down, across = (
+            np.exp(-((radius * np.pi * np.arange(n) / n) ** 2) / 2) for n in power.shape
+        )
+        lost = np.einsum("i,ij,j", down**2, power, across**2) - 2 * np.einsum(
+            "i,ij,j", down, power, across
+        )
+        risks.append(lost + 2 * variance * down.sum() * across.sum())
+    return float(radii[np.argmin(risks)])
+
+
+def _darkness(tiles: Floats, dark_mean: float) -> float:
+    """The value of a pixel without a photon, at most: the lower pixels are all empty."""
+    few = tiles[:, :: 1 + tiles.size // 100_000]
+    return min(float(np.nanquantile(few, 0.2)), dark_mean)

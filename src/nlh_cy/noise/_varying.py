@@ -1,0 +1,86 @@
+"""Whether the noise has a level that the curve does not explain, and the curve beside that."""
+
+import numpy as np
+
+from nlh_cy._core.passes import Floats
+from nlh_cy._planes.masks import Mask
+from ._areas import NEGLIGIBLE, SPACING
+from ._curve import Curve, Doubles
+from ._level import Evidence, pooled
+
+_REACH = 2  # Blocks around each. They measure a variance to 9%.
+_OFF = 1.45  # Times the curve's variance, or over it: 4 of those standard deviations.
+_OFF_SHARE = 0.03  # of the sample. Pure noise has a hundredth of that.
+_APART = 4  # blocks, between two that share no pixel with each other's tests
+
+
+class Survey:
+    """The places of one channel's sample that show nothing but noise of a given spectrum."""
+
+    def __init__(self, table: Floats, amplitudes: Doubles) -> None:
+        self._means, self._coarsest = table[:2]
+        self._evidence = Evidence.of(table[1:, None], amplitudes[None], _REACH)
+        self._is_noise: Mask = self._evidence.is_noise
+        self._known = max(int(np.isfinite(table[0]).sum()), 1)
+
+    @property
+    def share(self) -> float:
+        return int(self._is_noise.sum()) / self._known
+
+    def noiseless(self, shape: tuple[int, ...]) -> Mask:
+        """Mark the pixels of smooth blocks that have next to none of the noise seen elsewhere."""
+        pixels, energy = np.zeros(shape, bool), self._evidence.energy
+        if self.share > _OFF_SHARE:
+            blocks = energy < NEGLIGIBLE**2 * np.median(energy[self._is_noise])
+            # A dark background is quiet too, but white.
+            blocks &= self._coarsest > 3 * energy
+            if blocks.sum() > _OFF_SHARE * self._known:
+                cells = blocks.repeat(SPACING, 1).repeat(SPACING, 2)
+                pixels[:, 2:, 2:][:, : cells.shape[1], : cells.shape[2]] = cells
+        return pixels
+
+    def levels(self, curve: Curve) -> Floats:
+        """The variance around each block over the curve's; NaN where there is no evidence."""
+        return np.where(self._is_noise, pooled(self._relative(curve), _REACH), np.float32(np.nan))
+
+    def contradicts(self, curve: Curve, is_sparse: bool = False) -> bool:
+        if not curve.overall:
+            return False
+        levels = self.levels(curve)
+        if is_sparse:  # Between the photons there is next to no noise.
+            levels[self._evidence.energy < curve.gain_and_offset()[0] ** 2 / 4] = 1
+        higher = (levels > _OFF) & self._evidence.is_surely_noise
+        off = 2 * np.count_nonzero(higher) + np.count_nonzero(levels < 1 / _OFF)
+        return bool(off > max(_OFF_SHARE * self._known, (2 * _REACH + 1) ** 2))
+
+    def best_curve(self, suggested: Curve) -> Curve:
+        """The curve that leaves the smoothest level, scaled so that the usual level is 1."""
+        low, high = np.quantile(self._means[self._is_noise], [0.01, 0.99]).tolist()
+        curves = [Curve.constant(1.0, (low + high) / 2), suggested]
+        if high > low:
+            curves += [
+                Curve("line", (low, high), (ratio**-0.5, 1.0), 1.0)
+                for ratio in 2.0 ** np.arange(1, 7)
+            ]
+        roughness = np.array([self._roughness(curve) for curve in curves])
+        curve = curves[np.argmin(roughness * np.where(np.arange(len(curves)), 1.01, 1))]
+        curve = curve.scaled(float(np.sqrt(np.nanmedian(self.levels(curve)))))
+        variances = curve.variance(self._means[np.isfinite(self._means)].clip(low, high))
+        return (
+            curve
+            if curve.kind == "constant"
+            else Curve(
+                curve.kind, curve.intensities, curve.sigmas, float(np.sqrt(variances.mean()))
+            )
+        )
+
+    def _relative(self, curve: Curve) -> Floats:
+        least = 0.3 * min(curve.sigmas) ** 2
+        variances = np.maximum(curve.variance(self._means), least)
+        return np.asarray(self._evidence.energy / variances, np.float32)
+
+    def _roughness(self, curve: Curve) -> float:
+        logs = np.log(self.levels(curve))
+        steps = [logs[:, _APART:] - logs[:, :-_APART], logs[..., _APART:] - logs[..., :-_APART]]
+        known = np.concatenate([abs(each[np.isfinite(each)]) for each in steps])
+        return float(known.sum() / (known.size + 1))
