@@ -1,0 +1,208 @@
+"""How long the napari plugin makes its user wait, in a real viewer.
+
+Without a display: xvfb-run -a -s "-screen 0 1366x768x24" python -m benchmarks.plugin
+It drives only the widgets, so another version's `src` on PYTHONPATH gives that version's figures.
+"""
+
+import argparse
+import os
+import tempfile
+import threading
+import time
+from contextlib import contextmanager
+from pathlib import Path
+from statistics import median
+
+os.environ["NAPARI_CONFIG"] = ""  # napari then neither reads nor saves preferences
+
+import dask.array as da
+import napari
+import numpy as np
+from npe2 import PluginManager
+from qtpy.QtCore import QEventLoop, Qt, QTimer
+from skimage import data
+
+STRENGTHS = (0.8, 0.9, 1.1, 1.2, 0.95)  # none twice, since a preview may be remembered
+FRAMES, FRAMES_PER_SECOND = 40, 10
+
+
+def every(milliseconds, callback):
+    timer = QTimer()
+    timer.setTimerType(Qt.TimerType.PreciseTimer)
+    timer.timeout.connect(callback)
+    timer.start(milliseconds)
+    return timer
+
+
+def seconds_until(condition):
+    start, loop = time.perf_counter(), QEventLoop()
+    timer = every(5, lambda: condition() and loop.quit())
+    loop.exec()
+    timer.stop()
+    return time.perf_counter() - start
+
+
+def pause(seconds):
+    end = time.perf_counter() + seconds
+    seconds_until(lambda: time.perf_counter() > end)
+
+
+def is_idle():
+    return not any(thread.name.startswith("napari-nlh") for thread in threading.enumerate())
+
+
+def noisy(clean):
+    return np.random.default_rng(0).normal(clean, 15).clip(0, 255).astype(np.uint8)
+
+
+def row(what, figure):
+    print(f"| {what} | {figure} |", flush=True)
+
+
+@contextmanager
+def opened(viewer, image):
+    layer = viewer.add_image(image)
+    viewer.reset_view()
+    pause(0.3)
+    yield layer
+    seconds_until(lambda: all(each.loaded for each in viewer.layers))
+    viewer.layers.clear()
+
+
+@contextmanager
+def previewing(viewer, widget, image):
+    with opened(viewer, image):
+        widget.form.strength.value = 1
+        widget.preview_box.value = True
+        seconds_until(lambda: not widget.preview.busy)
+        yield viewer.layers[-1]
+        widget.preview_box.value = False
+        widget.form.strength.value = 1
+        seconds_until(is_idle)
+
+
+def measure_preview(viewer, widget, name, image, repeats):
+    with previewing(viewer, widget, image) as preview:
+        assert preview.data.shape.count(512) == 2, widget.preview_note.value
+        shown, firsts, finals = [], [], []
+        preview.events.data.connect(lambda: shown.append(time.perf_counter()))
+        for strength in STRENGTHS[:repeats]:
+            pause(0.15)
+            shown.clear()
+            start = time.perf_counter()
+            widget.form.strength.value = strength
+            seconds_until(lambda: not widget.preview.busy)
+            firsts.append(shown[0] - start)
+            finals.append(shown[-1] - start)
+    row(f"Preview of 512², {name}: first picture", f"{median(firsts):.2f} s")
+    row(f"Preview of 512², {name}: final picture", f"{median(finals):.2f} s")
+
+
+def measure_playback(viewer, widget):
+    """A frame counts if the preview lies on it when its time is up."""
+    scene = data.camera()
+    movie = noisy([scene[100:228, 150 + shift : 278 + shift] for shift in range(2 * FRAMES)])
+    with previewing(viewer, widget, movie) as preview:
+        covered = []
+
+        def step():
+            frame = viewer.dims.current_step[0]
+            first, last = preview.extent.world[:, 0]
+            covered.append(preview.visible and first <= frame <= last)
+            viewer.dims.set_current_step(0, frame + 1)
+
+        viewer.dims.set_current_step(0, 0)
+        widget.form.strength.value = 0.85  # so that no frame is ready beforehand
+        timer = every(1000 // FRAMES_PER_SECOND, step)
+        seconds = seconds_until(lambda: len(covered) >= FRAMES)
+        timer.stop()
+    row(
+        f"Playing a 128² movie at {FRAMES_PER_SECOND} frames a second: frames with a preview",
+        f"{sum(covered[:FRAMES])} of {FRAMES}, in {seconds:.1f} s",
+    )
+
+
+@contextmanager
+def watching_for_freezes(what):
+    """The longest time for which the window handled no event."""
+    beats = [time.perf_counter()]
+    timer = every(5, lambda: beats.append(time.perf_counter()))
+    yield
+    pause(0.2)
+    timer.stop()
+    row(f"Longest freeze: {what}", f"{np.diff(beats).max():.2f} s")
+
+
+def run(widget):
+    widget.run_button.native.click()
+    seconds_until(lambda: not widget.busy)
+
+
+def open_widget(viewer, name):
+    with watching_for_freezes(f"opening {name}"):
+        return viewer.window.add_plugin_dock_widget("napari-nlh", name)[1]
+
+
+def measure_freezes(viewer, widget, folder):
+    image = noisy(data.camera())
+    with opened(viewer, image):
+        with watching_for_freezes("napari alone, adding a layer"):
+            viewer.add_image(image)
+        with watching_for_freezes("napari alone, removing a layer"):
+            viewer.layers.pop()
+        with watching_for_freezes("starting the preview"):
+            widget.preview_box.value = True
+            seconds_until(lambda: not widget.preview.busy)
+        with watching_for_freezes("ending the preview"):
+            widget.preview_box.value = False
+        with watching_for_freezes("Denoise"):
+            run(widget)
+        if hasattr(widget, "compare_box"):
+            with watching_for_freezes("Compare"):
+                widget.compare_box.value = True
+            widget.compare_box.value = False
+        estimate = open_widget(viewer, "Estimate noise")
+        with watching_for_freezes("Estimate noise"):
+            run(estimate)
+    has_writer = PluginManager.instance().get_manifest("napari-nlh").contributions.writers
+    with opened(viewer, da.from_array(noisy(np.tile(data.camera(), (4, 1, 1))))):
+        with watching_for_freezes("Denoise, lazily"):
+            run(widget)
+            seconds_until(lambda: viewer.layers[-1].loaded)
+        with watching_for_freezes("saving a lazy result"):
+            plugin = "napari-nlh" if has_writer else "napari"
+            assert viewer.layers[-1].save(str(folder / "result.tif"), plugin=plugin)
+
+
+def measure_cancel(viewer, widget):
+    waits = []
+    with opened(viewer, noisy(np.tile(data.astronaut(), (4, 4, 1)))):
+        for delay in (0.05, 0.3, 1.5):
+            widget.run_button.native.click()
+            pause(delay)
+            widget.cancel_button.native.click()
+            waits.append(seconds_until(lambda: not widget.busy and is_idle()))
+    row("Cancel on 2048² in colour, until the work has stopped: longest", f"{max(waits):.2f} s")
+
+
+def main():
+    argparse.ArgumentParser(description=__doc__).parse_args()
+    viewer = napari.Viewer()
+    viewer.window.resize(1366, 768)
+    viewer.add_image(data.camera())  # napari's own first-time costs are not the plugin's
+    pause(0.5)
+    viewer.layers.clear()
+    print("| What | Measured |\n|---|---|")
+    widget = open_widget(viewer, "Denoise")
+    measure_preview(viewer, widget, "grey", noisy(data.camera()), 5)
+    measure_preview(viewer, widget, "colour", noisy(data.astronaut()), 5)
+    measure_preview(viewer, widget, "a slice of 12", noisy(np.tile(data.camera(), (12, 1, 1))), 3)
+    measure_playback(viewer, widget)
+    measure_cancel(viewer, widget)
+    with tempfile.TemporaryDirectory() as folder:
+        measure_freezes(viewer, widget, Path(folder))
+    viewer.close()
+
+
+if __name__ == "__main__":
+    main()
