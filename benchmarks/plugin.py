@@ -180,7 +180,7 @@ def measure_cancel(viewer, widget):
         for delay in (0.05, 0.3, 1.5):
             widget.run_button.native.click()
             pause(delay)
-            widget.cancel_button.native.click()
+            getattr(widget, "progress", widget).cancel_button.native.click()
             waits.append(seconds_until(lambda: not widget.busy and is_idle()))
     row("Cancel on 2048² in colour, until the work has stopped: longest", f"{max(waits):.2f} s")
 

@@ -16,10 +16,10 @@ def open_viewer() -> Viewer:
     """A new viewer with the fluorescence sample and the Denoise widget."""
     from napari import Viewer
 
-    from ._denoise_widget import show_denoise_widget
+    from ._denoise_widget import DenoiseWidget
 
     viewer = Viewer()
-    show_denoise_widget(viewer)
+    DenoiseWidget.bring_up(viewer)
     viewer.open_sample("napari-nlh", "fluorescence")
     return viewer
 

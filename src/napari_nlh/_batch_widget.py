@@ -22,10 +22,13 @@ if TYPE_CHECKING:
     from ._layers.runner import Task
 
 _PROBLEMS_HEIGHT = 140
+_OWN_SETTINGS = ("output", "recursive", "overwrite", "axes", "dtype")
 
 
 class BatchWidget(Panel):
     """Denoise the files of one folder into another, without opening them in the viewer."""
+
+    display_name = "Batch"
 
     def __init__(self, napari_viewer: Viewer) -> None:
         super().__init__(
@@ -57,7 +60,7 @@ class BatchWidget(Panel):
             "Output type",
             "The input's type is rounded. Decimals keep the fractions that matter in dim "
             "images, but need a format that can hold them, such as TIFF.",
-            [("Same as the input", ""), ("Decimals (float)", "float32")],
+            [("Same as the input", None), ("Decimals (float)", "float32")],
         )
         self.problems = TextEdit(
             tooltip=tip("The files that failed or were changed in some way, and why."),
@@ -83,32 +86,47 @@ class BatchWidget(Panel):
             self._run_controls,
             self.problems,
             self.more,
+            inputs=self.input,
+            **{name: getattr(self, name) for name in _OWN_SETTINGS},
+            **options.controls(),
         )
 
-    def _run(self) -> None:
-        source = _folder(self.input, "Choose the folder that holds the images.")
-        if not source.is_dir():
-            raise ValueError(f"“{source}” is not a folder. Choose the one that holds the images.")
-        target = _folder(self.output, "Choose a folder for the results.")
-        keywords = self.form.settings().keywords() | {
+    def asdict(self) -> dict[str, Any]:
+        """The arguments of `denoise_files` that the controls stand for."""
+        return self.form.settings().keywords() | {
+            "inputs": _folder(self.input),
+            "output": _folder(self.output),
             "axes": self.axes.value.strip().upper() or None,
-            "dtype": self.dtype.value or None,
+            "dtype": self.dtype.value,
             "recursive": self.recursive.value,
             "overwrite": self.overwrite.value,
         }
+
+    def __call__(self, **changes: Any) -> list[FileResult]:
+        """Denoise the folder now, on this thread."""
+        return nlh_cy.denoise_files(**self._checked(changes))
+
+    def _checked(self, changes: dict[str, Any]) -> dict[str, Any]:
+        keywords = self.asdict() | changes
+        if (source := keywords["inputs"]) is None:
+            raise ValueError("Choose the folder that holds the images.")
+        if "inputs" not in changes and not source.is_dir():
+            raise ValueError(f"“{source}” is not a folder. Choose the one that holds the images.")
+        if keywords["output"] is None:
+            raise ValueError("Choose a folder for the results.")
+        return keywords
+
+    def _run(self) -> None:
+        keywords = self._checked({})
         self._counts.clear()
         self.problems.native.clear()
         self.problems.visible = False
-        self._start(partial(self._denoise_folder, source, target, keywords), "Denoising…")
+        self._start(partial(self._denoise_folder, keywords), "Denoising…")
 
-    def _denoise_folder(
-        self, source: Path, target: Path, keywords: dict[str, Any], task: Task
-    ) -> None:
+    def _denoise_folder(self, keywords: dict[str, Any], task: Task) -> None:
         """On the working thread."""
-        on_result = partial(task.send, self._note_result, task, source)
-        nlh_cy.denoise_files(
-            source, target, progress=task.progress, on_result=on_result, **keywords
-        )
+        on_result = partial(task.send, self._note_result, task, keywords["inputs"])
+        nlh_cy.denoise_files(progress=task.progress, on_result=on_result, **keywords)
 
     def _note_result(self, task: Task, folder: Path, result: FileResult) -> None:
         self._counts[result.status] += 1
@@ -140,12 +158,10 @@ def _folder_box(label: str, tooltip: str) -> FileEdit:
     return box
 
 
-def _folder(box: FileEdit, advice: str) -> Path:
+def _folder(box: FileEdit) -> Path | None:
     """`box.value` would give the working directory for an empty box."""
     text = box.line_edit.value.strip().strip('"')  # Windows copies a path with quotes
-    if not text:
-        raise ValueError(advice)
-    return Path(text).expanduser().absolute()
+    return Path(text).expanduser().absolute() if text else None
 
 
 def _append_line(box: TextEdit, line: str) -> None:

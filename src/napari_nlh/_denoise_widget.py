@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import time
 from dataclasses import replace
 from functools import partial
 from math import prod
@@ -10,32 +9,51 @@ from typing import TYPE_CHECKING, Any
 
 from qtpy.QtWidgets import QApplication
 
-from ._layers.compute import Outcome, denoise_source
-from ._layers.results import add_outcome
-from ._layers.runner import Task, explain
+from ._compare.split import FLIP_KEY, Split
+from ._compare.traces import Traces
+from ._files.saving import Saving
+from ._files.targets import check_target, suggestion
+from ._layers import choices
+from ._layers.outcome import Outcome, denoise_source
+from ._layers.results import (
+    add_result,
+    denoised_layer,
+    insert_above,
+    is_denoised,
+    newest_result,
+    removed_layer,
+)
+from ._layers.runner import Task, explain, share_of
 from ._layers.script import python_code
+from ._operations import denoise_channels
 from ._preview.live import Preview
-from ._widgets.controls import Fold, Note, button, check_box, combo_box, field
+from ._widgets.controls import Fold, Note, check_box, combo_box, field, holding, row
+from ._widgets.dialogs import ask_where_to_save
 from ._widgets.options import Options
 from ._widgets.panel import Panel
-from ._widgets.picker import LayerPicker
+from ._widgets.picker import LayerPicker, by_image, image_choices
 
 if TYPE_CHECKING:
+    from collections.abc import Sequence
+    from pathlib import Path
+
     from napari import Viewer
     from napari.layers import Image
 
+    from nlh_cy import NoiseModel
+    from ._layers.runner import Progress
     from ._layers.settings import Settings
     from ._layers.source import Source
 
-_DOCK_NAME = "Denoise (NLH Denoiser)"  # as the Plugins menu names it, so that it toggles this one
-
 
 class _LayerDeleted(Exception):
-    """Ends the work on one layer, and lets the others go on."""
+    """Ends the work on one image, and lets the others go on."""
 
 
 class DenoiseWidget(Panel):
     """Choose a layer and press Denoise."""
+
+    display_name = "Denoise"
 
     def __init__(self, napari_viewer: Viewer) -> None:
         super().__init__(
@@ -44,24 +62,48 @@ class DenoiseWidget(Panel):
             "Denoise the whole image into a new layer. The original is not changed.",
         )
         self._waiting: set[Image] = set()
-        self._outcomes: list[str] = []
+        self._added: list[str] = []
         self._failures: list[str] = []
         self._hints: dict[str, None] = {}
-        self._started_at = 0.0
+        self._models: list[NoiseModel] = []
         self._chosen: list[object] = []
 
         self.preview_box = check_box(
             "Live preview",
-            "Denoise only what is on screen, and follow as you pan, change slice or move "
-            "Strength. Click the eye of the preview layer to compare.",
+            "Denoise only what is on screen, and follow as you pan, change slice or move Strength.",
         )
         self.preview_note = Note()
         self.preview = Preview(
-            self._viewer, self.native, self._inputs, self.preview_note, self._end_preview
+            self._viewer,
+            self.native,
+            self._inputs,
+            self.preview_note,
+            self._show_findings,
+            self._end_preview,
         )
-        self.form = Options(self.preview.refresh)
+        self.form = Options(self.preview.refresh, lambda: image_choices(self._viewer))
         self.picker = LayerPicker(
             self._viewer, self._subscriptions, self._on_layers_changed, several=True
+        )
+        self.compare_box = check_box(
+            "Compare before and after",
+            "Split the view between the original and its result or preview. Drag the line, or "
+            f"press {FLIP_KEY} to flip. For a movie, plot both through time.",
+        )
+        self.compare_note = Note()
+        self.traces = Traces(self._viewer, self.native, lambda: self.picker.axes)
+        self.split = Split(
+            self._viewer,
+            self.native,
+            lambda: self.picker.layers,
+            self.compare_note,
+            self.traces.follow,
+        )
+        self.save_button = self._button(
+            "Save result…",
+            "Write the newest result of this image to a file, with its channels, pixel size and "
+            "the other metadata of the original, which is never replaced.",
+            self._save,
         )
         self.removed_box = check_box(
             "Add a layer of what was removed",
@@ -73,11 +115,11 @@ class DenoiseWidget(Panel):
             "Decimals keep the fractions that matter in dim images. The input's type needs "
             "less memory, and is rounded. Automatic keeps the type of colour images and uses "
             "decimals for the rest. The intensity units never change.",
-            [("Automatic", "auto"), ("Same as the input", "same"), ("Decimals (float)", "float")],
+            choices.OUTPUTS,
         )
-        self.copy_button = button(
+        self.copy_button = self._button(
             "Copy as Python",
-            "Copy the code that gives the same result as Denoise with these settings.",
+            "Copy the code that adds the same layer as Denoise with these settings.",
             self._copy_code,
         )
         options = self.form
@@ -90,6 +132,7 @@ class DenoiseWidget(Panel):
             self.picker.stack_field,
             field(options.neighbors),
             field(self.output),
+            self.removed_box,
             field(options.workers),
             options.paper.group,
         )
@@ -98,25 +141,69 @@ class DenoiseWidget(Panel):
             options.main_group,
             self.preview_box,
             self.preview_note,
-            self.removed_box,
             self._run_controls,
-            self.copy_button,
+            self.compare_box,
+            self.compare_note,
+            holding(self.traces.plot),
+            row(self.save_button, self.copy_button),
             self.more,
+            **self.picker.controls(),
+            **options.controls(),
+            output=self.output,
         )
         self.preview_box.changed.connect(self._on_preview_toggled)
+        self.compare_box.changed.connect(self._on_compare_toggled)
         self.output.changed.connect(self.preview.refresh)
         self._subscriptions.add(self._on_layer_removed, self._viewer.layers.events.removed)
         self.picker.follow_selection()
 
-    def _inputs(self) -> tuple[list[tuple[Image, Source]], Settings]:
-        return self.picker.sources(), replace(self.form.settings(), output=self.output.value)
+    def asdict(self) -> dict[str, Any]:
+        """The arguments of `denoise_layer` that the controls stand for."""
+        return self.picker.keywords() | vars(self._settings())
+
+    def __call__(self, layer: Image | list[Image] | None = None, **changes: Any) -> Any:
+        """Denoise now, on this thread. Returns the layer that was added, or a list of several."""
+        options = self.asdict() | changes
+        del options["layer"]
+        if layer is None:
+            jobs = [(each.layers, vars(each.choice)) for each in self.picker.sources()]
+        else:
+            groups = by_image(layer) if isinstance(layer, list) else [[layer]]
+            jobs = [(tuple(group), {}) for group in groups]
+        results = []
+        for layers, axes in jobs:
+            made = denoise_channels(layers, **options | axes | changes)
+            for original, result in zip(layers, made, strict=True):
+                if original in self._viewer.layers:
+                    add_result(self._viewer, original, result)
+                else:
+                    self._viewer.add_layer(result)
+            results += made
+        return results[0] if len(results) == 1 else results
+
+    def _settings(self) -> Settings:
+        return replace(self.form.settings(), output=self.output.value)
+
+    def _inputs(self) -> tuple[list[Source], Settings]:
+        return self.picker.sources(), self._settings()
 
     def _on_layers_changed(self) -> None:
         chosen = [layer.unique_id for layer in self.picker.layers]
-        if chosen != self._chosen and not self.busy:
-            self.status.say("")  # it was about another image
+        if chosen != self._chosen and not self.busy:  # what was said was about another image
+            self.status.say("")
+            self._show_findings([], [])
         self._chosen = chosen
+        self.form.sigma_layer.reset_choices()
+        self._on_busy_changed()
         self.preview.refresh()
+        self.split.refresh()
+
+    def _on_busy_changed(self) -> None:
+        super()._on_busy_changed()
+        self.save_button.enabled = not self.busy and any(map(self._result_of, self.picker.layers))
+
+    def _show_findings(self, warnings: Sequence[str], models: Sequence[NoiseModel]) -> None:
+        self._warn(list(warnings))
 
     def _on_preview_toggled(self, on: bool) -> None:
         if on:
@@ -124,92 +211,117 @@ class DenoiseWidget(Panel):
         else:
             self.preview.stop()
 
+    def _on_compare_toggled(self, on: bool) -> None:
+        if on:
+            self.preview.keep_originals(True)
+            self.split.start()
+        else:
+            self.split.stop()
+            self.preview.keep_originals(False)
+
     def _end_preview(self) -> None:
         self.preview_box.value = False
 
     def _on_undocked(self) -> None:
         super()._on_undocked()
+        self.compare_box.value = False
         self._end_preview()
 
     def _on_layer_removed(self, event: Any) -> None:
         self._waiting.discard(event.value)
 
     def _copy_code(self) -> None:
-        try:
-            sources, settings = self._inputs()
-        except ValueError as error:
-            self.status.say(str(error), problem=True)
-            return
+        code = python_code(*self._inputs())
         if clipboard := QApplication.clipboard():
-            clipboard.setText(python_code([source for _, source in sources], settings))
+            clipboard.setText(code)
             self.status.say("Copied. Paste it into napari's console (Window > console).")
 
     def _run(self) -> None:
         sources, settings = self._inputs()
         self._end_preview()  # it would hide the result, and take half of the processor
-        self._waiting = {layer for layer, _ in sources}
-        self._outcomes, self._failures, self._hints = [], [], {}
-        self._started_at = time.monotonic()
+        self._waiting = {layer for source in sources for layer in source.layers}
+        self._added, self._failures, self._hints, self._models = [], [], {}, []
+        self._show_findings([], [])
         work = partial(self._denoise_all, sources, settings, self.removed_box.value)
         self._start(work, "Denoising…")
 
     def _denoise_all(
-        self,
-        sources: list[tuple[Image, Source]],
-        settings: Settings,
-        keep_removed: bool,
-        task: Task,
+        self, sources: list[Source], settings: Settings, keep_removed: bool, task: Task
     ) -> None:
         """On the working thread."""
-        total = sum(prod(source.shape) for _, source in sources) or 1
+        total = sum(prod(source.shape) for source in sources) or 1
         done = 0.0
-        for layer, source in sources:
+        for source in sources:
             share = prod(source.shape) / total
-            progress = partial(self._report, task, layer, done, share)
+            progress = partial(self._report, source, share_of(task.progress, done, share))
             try:
                 progress(0.0)
-                outcome = denoise_source(source, settings, keep_removed, progress)
-                task.send(self._add_result, task, layer, outcome)
+                outcome = denoise_source(source, settings, progress, keep_removed)
+                for index in range(len(source.layers)):  # one by one, as each takes napari a while
+                    task.send(self._add_result, task, outcome, index)
+                    if keep_removed:
+                        task.send(self._add_removed, task, outcome, index)
             except _LayerDeleted:
                 pass
             except Exception as error:
                 task.send(self._failures.append, f"“{source.name}”: {explain(error)}")
             done += share
 
-    def _report(self, task: Task, layer: Image, done: float, share: float, part: float) -> None:
-        task.progress(done + share * part)
-        if layer not in self._waiting:
+    def _report(self, source: Source, progress: Progress, fraction: float) -> None:
+        progress(fraction)
+        if self._waiting.isdisjoint(source.layers):
             raise _LayerDeleted
 
-    def _add_result(self, task: Task, layer: Image, outcome: Outcome) -> None:
-        if task.cancelled or layer not in self._waiting:
+    def _add_result(self, task: Task, outcome: Outcome, index: int) -> None:
+        if task.cancelled or (original := outcome.source.layers[index]) not in self._waiting:
             return
-        self._outcomes.append(f"“{add_outcome(self._viewer, layer, outcome).name}”")
+        add_result(self._viewer, original, result := denoised_layer(outcome, index))
+        self._added.append(f"“{result.name}”")
+        self._models += [outcome.noise] if outcome.noise and not index else []
         if outcome.is_lazy:
             self._hints["Each part is denoised when you look at it, in the background."] = None
-        elif layer.visible:
-            self._hints["Click its eye in the layer list to compare."] = None
-        if outcome.removed:
-            self._hints["Show the “removed” layer to check that it holds only grain."] = None
+
+    def _add_removed(self, task: Task, outcome: Outcome, index: int) -> None:
+        if task.cancelled or (original := outcome.source.layers[index]) not in self._waiting:
+            return
+        insert_above(self._viewer, original, removed_layer(outcome, index))
+        self._viewer.layers.selection.active = newest_result(self._viewer, original)
+        self._hints["Show the “removed” layer to check that it holds only grain."] = None
 
     def _finish(self, task: Task) -> None:
         self._waiting = set()
         lines = ["Cancelled."] * task.cancelled
-        if self._outcomes:
-            seconds = time.monotonic() - self._started_at
-            lines += [f"Added {', '.join(self._outcomes)} in {seconds:.1f} s.", *self._hints]
+        if self._added:
+            lines += [f"Added {', '.join(self._added)} in {task.seconds:.1f} s.", *self._hints]
+            self._show_findings(task.warnings, self._models)
         text = "\n".join(filter(None, [" ".join(lines), *self._failures]))
         self.status.say(text or "Stopped: the layer was deleted.", problem=bool(self._failures))
 
+    def _result_of(self, layer: Image) -> Image | None:
+        return newest_result(self._viewer, layer) or (layer if is_denoised(layer) else None)
 
-def show_denoise_widget(viewer: Viewer) -> DenoiseWidget:
-    """The viewer's Denoise widget, opened if need be, and in front."""
-    docked = viewer.window.dock_widgets.values()
-    widget = next((each for each in docked if isinstance(each, DenoiseWidget)), None)
-    if widget is None:
-        widget = DenoiseWidget(viewer)
-        viewer.window.add_dock_widget(widget, name=_DOCK_NAME)
-    dock = widget.native.parent()
-    dock.show()
-    dock.raise_()
-    return widget
+    def _save(self) -> None:
+        """Channels that have no result go into the file as they are, so that it is whole."""
+        chosen = self.picker.layers
+        channels = self.picker.with_channels(chosen[0])
+        originals = channels if set(chosen) <= set(channels) else chosen
+        layers = [self._result_of(layer) or layer for layer in originals]
+        saving = Saving.of(layers)
+        if path := ask_where_to_save(self.save_button, *suggestion(layers[0])):
+            check_target(path, self._viewer.layers)
+            notes = [f"“{each.name}” is not denoised" for each in layers if not is_denoised(each)]
+            self._start(
+                lambda task: task.send(
+                    self._say_saved, path, notes, saving.write(path, task.progress)
+                ),
+                f"Saving “{path.name}”…",
+                self._finish_saving,
+            )
+
+    def _say_saved(self, path: Path, notes: list[str], message: str) -> None:
+        remarks = "; ".join(filter(None, [*notes, message]))
+        self.status.say(f"Saved as “{path.name}”{f': {remarks}' * bool(remarks)}.")
+
+    def _finish_saving(self, task: Task) -> None:
+        if task.was_stopped:
+            self.status.say("Cancelled. No file was written.")

@@ -2,19 +2,20 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
-from napari.layers import Shapes
+from napari.layers import Image, Shapes
 
-from nlh_cy import NoiseModel, estimate_noise
-from ._denoise_widget import show_denoise_widget
-from ._layers.compute import measure
-from ._layers.runner import Task, impatiently
-from ._layers.settings import Settings
-from ._layers.shapes import Area, drawn_areas, read_areas
+from ._denoise_widget import DenoiseWidget
+from ._layers.noise_level import noise_level_layer, noise_levels
+from ._layers.results import insert_above
+from ._layers.settings import Settings, split_options
+from ._layers.shapes import Area, drawn_areas, measure_areas
+from ._layers.source import Source
 from ._widgets.controls import Choices, button, combo_box, field, row
-from ._widgets.model_files import ask_and_load, ask_and_save
+from ._widgets.dialogs import ask_and_load, ask_and_save
 from ._widgets.noise_report import NoiseReport
 from ._widgets.options import channels_box
 from ._widgets.panel import Panel
@@ -23,13 +24,15 @@ from ._widgets.picker import LayerPicker
 if TYPE_CHECKING:
     from napari import Viewer
 
-    from ._layers.source import Source
-
-_WHOLE_IMAGE = "whole"
+    from nlh_cy import NoiseModel
+    from ._layers.outcome import Pyramid
+    from ._layers.runner import Task
 
 
 class NoiseWidget(Panel):
     """Measure the noise of a layer or of a drawn region, and keep it as a model."""
+
+    display_name = "Estimate noise"
 
     def __init__(self, napari_viewer: Viewer) -> None:
         super().__init__(
@@ -37,6 +40,8 @@ class NoiseWidget(Panel):
         )
         self.model: NoiseModel | None = None
         self._origin = ""
+        self._channel_names: list[str] = []
+        self._image: object = None  # what the picker showed last
         self.picker = LayerPicker(
             self._viewer, self._subscriptions, self._on_layers_changed, several=False
         )
@@ -48,7 +53,7 @@ class NoiseWidget(Panel):
         )
         self.channels = channels_box()
         self._channels_field = field(self.channels)
-        self.report = NoiseReport()
+        self.report = NoiseReport(self.native)
         self.use_button = button(
             "Use in Denoise",
             "Have the Denoise widget take this noise instead of measuring it.",
@@ -59,8 +64,13 @@ class NoiseWidget(Panel):
             "Save this noise as a model, for other images taken with the same settings.",
             self._save,
         )
+        self.level_button = self._button(
+            "Add as layer",
+            "Add a layer that holds the noise's σ at each pixel of the image.",
+            self._map_level,
+        )
         self.load_button = button("Load…", "Show a noise model saved earlier.", self._load_model)
-        self.use_button.enabled = self.save_button.enabled = False
+        self._on_busy_changed()
         self._lay_out(
             self.picker.image_group,
             field(self.region),
@@ -68,53 +78,115 @@ class NoiseWidget(Panel):
             self._channels_field,
             self._run_controls,
             self.report.text,
-            row(self.use_button, self.save_button, self.load_button),
+            row(self.use_button, self.level_button),
+            row(self.save_button, self.load_button),
             self.report.plot,
+            **{name: each for name, each in self.picker.controls().items() if name != "stack_axis"},
+            region=self.region,
+            channels=self.channels,
         )
         self._subscriptions.add(self._present, self._viewer.events.theme)
         self.picker.follow_selection()
 
+    def asdict(self) -> dict[str, Any]:
+        """The arguments of `estimate_layer_noise` that the controls stand for."""
+        return self.picker.keywords() | {"channels": self.channels.value}
+
+    def __call__(self, layer: Image | list[Image] | None = None, **changes: Any) -> NoiseModel:
+        """Measure now, on this thread, and show the report."""
+        options = self.asdict() | changes
+        del options["layer"]
+        settings, axes = split_options(options)
+        layers = [layer] if isinstance(layer, Image) else layer or self.picker.sources()[0].layers
+        source = Source.of(layers, axes)
+        areas, origin = self._areas(source)
+        model = measure_areas(source, areas, settings, lambda fraction: None)
+        self._keep(model, origin, source.channel_names)
+        return model
+
     def _region_choices(self, _: object) -> Choices:
         drawn = [layer for layer in self._viewer.layers if isinstance(layer, Shapes)]
-        return [("Whole image", _WHOLE_IMAGE), *((f"Inside “{s.name}”", s) for s in drawn)]
+        return [("Whole image", None), *((f"Inside “{s.name}”", s) for s in drawn)]
 
     def _on_layers_changed(self) -> None:
         self.region.reset_choices()
-        self._channels_field.visible = any(
-            layer.rgb or layer.ndim > 2 for layer in self.picker.layers
-        )
+        layers = self.picker.layers
+        has_channels = len(layers) > 1 or any(layer.rgb or layer.ndim > 2 for layer in layers)
+        self._channels_field.visible = has_channels
+        image = [(layer.unique_id, id(layer.data)) for layer in layers], self.picker.axes
+        if image != self._image:
+            self._image = image
+            self._cancel()
+            self._drop()
+
+    def _areas(self, source: Source) -> tuple[list[Area], str]:
+        if (shapes := self.region.value) is None:
+            return [], source.name
+        return drawn_areas(self._viewer, shapes, source), f"{source.name}, inside {shapes.name}"
 
     def _run(self) -> None:
-        [(layer, source)] = self.picker.sources()
-        areas, origin = [], layer.name
-        if isinstance(shapes := self.region.value, Shapes):
-            areas = drawn_areas(self._viewer, shapes, layer, source)
-            origin = f"{layer.name}, inside {shapes.name}"
-        self._start(
-            partial(self._measure, source, areas, self.channels.value, origin), "Measuring…"
-        )
+        source = self.picker.sources()[0]
+        settings = Settings(channels=self.channels.value)
+        self._start(partial(self._measure, source, *self._areas(source), settings), "Measuring…")
 
     def _measure(
-        self, source: Source, areas: list[Area], channels: str, origin: str, task: Task
+        self, source: Source, areas: list[Area], origin: str, settings: Settings, task: Task
     ) -> None:
         """On the working thread."""
-        model = impatiently(partial(_noise_of, source, areas, channels), task.progress)
-        task.progress(1.0)
-        task.send(self._keep, model, origin)
+        model = measure_areas(source, areas, settings, task.progress)
+        task.send(self._on_measured, task, model, origin, source.channel_names)
+
+    def _on_measured(self, task: Task, model: NoiseModel, origin: str, names: list[str]) -> None:
+        if not task.cancelled:
+            self._keep(model, origin, names)
+            self._warn(task.warnings)
 
     def _finish(self, task: Task) -> None:
         if task.cancelled:
             self.status.say("Cancelled.")
 
-    def _keep(self, model: NoiseModel, origin: str) -> None:
-        self.model, self._origin = model, origin
-        self.use_button.enabled = self.save_button.enabled = True
+    def _on_busy_changed(self) -> None:
+        super()._on_busy_changed()
+        self.use_button.enabled = self.save_button.enabled = self.model is not None
+        self.level_button.enabled = self.model is not None and not self.busy
+
+    def _map_level(self) -> None:
+        source, model = self.picker.sources()[0], self.model
+
+        def work(task: Task) -> None:
+            assert model is not None
+            for index, levels in enumerate(noise_levels(source, model, task.progress)):
+                task.send(self._add_level, task, source, model, index, levels)
+
+        self._start(work, "Mapping the noise…")
+
+    def _add_level(
+        self, task: Task, source: Source, model: NoiseModel, index: int, levels: Pyramid
+    ) -> None:
+        if not task.cancelled:
+            layer = noise_level_layer(source, model, index, levels)
+            insert_above(self._viewer, source.layers[index], layer)
+            layer.visible = True
+            self.status.say(f"Added “{layer.name}”. The noise of “{self._origin}”:")
+
+    def _drop(self) -> None:
+        self.model = None
+        self._on_busy_changed()
+        self.status.say("")
+        self._warn([])
+        self.report.clear()
+
+    def _keep(self, model: NoiseModel, origin: str, names: Sequence[str] = ()) -> None:
+        self.model, self._origin, self._channel_names = model, origin, list(names)
+        self._on_busy_changed()
         self.status.say(f"The noise of “{origin}”:")
+        self._warn([])
         self._present()
 
     def _present(self) -> None:
         if self.model is not None:
-            self.report.present(self.model, self._viewer.theme)
+            width = self.run_button.native.width()
+            self.report.present(self.model, self._channel_names, self._viewer.theme, width)
 
     def _save(self) -> None:
         if self.model is not None:
@@ -127,13 +199,6 @@ class NoiseWidget(Panel):
     def _hand_over(self) -> None:
         if self.model is None:
             return
-        denoise = show_denoise_widget(self._viewer)
-        for layer in self.picker.layers:
-            denoise.picker.choose(layer, self.picker.axes)
+        denoise = DenoiseWidget.bring_up(self._viewer)
+        denoise.picker.choose(self.picker.layers, self.picker.axes)
         denoise.form.use_model(self.model, self._origin)
-
-
-def _noise_of(source: Source, areas: list[Area], channels: str) -> NoiseModel:
-    if not areas:
-        return measure(source, source.levels[0], Settings(channels=channels))
-    return estimate_noise(read_areas(source, areas), channel_axis=-1, channels=channels)

@@ -18,6 +18,36 @@ contributions:
     - id: napari-nlh.photograph_sample
       title: Open a photograph with simulated noise
       python_name: napari_nlh._samples:photograph
+    - id: napari-nlh.show_denoise
+      title: Denoise
+      python_name: napari_nlh._menus:show_denoise
+    - id: napari-nlh.show_estimate_noise
+      title: Estimate noise
+      python_name: napari_nlh._menus:show_estimate_noise
+    - id: napari-nlh.get_reader
+      title: Open a microscopy image with its calibration
+      python_name: napari_nlh._reader:get_reader
+    - id: napari-nlh.write_layers
+      title: Save images with their calibration
+      python_name: napari_nlh._writer:write_layers
+  readers:
+    - command: napari-nlh.get_reader
+      accepts_directories: true
+      filename_patterns: [
+        "*.ome.tif", "*.ome.tiff", "*.ome.btf", "*.ome.tf2", "*.ome.tf8", "*.zarr",
+        "*.czi", "*.nd2", "*.lif", "*.lsm", "*.stk", "*.dcm", "*.dicom", "*.ima",
+        "*.h5", "*.hdf5", "*.he5", "*.nxs", "*.mrc", "*.mrcs", "*.map", "*.rec", "*.st", "*.ali",
+        "*.nii", "*.nii.gz", "*.fits", "*.fit", "*.fts", "*.fz",
+      ]
+  writers:
+    - command: napari-nlh.write_layers
+      display_name: with calibration
+      layer_types: ["image+"]
+      filename_extensions: [
+        ".ome.tif", ".ome.tiff", ".tif", ".tiff", ".ome.zarr", ".zarr",
+        ".png", ".jpg", ".jpeg", ".webp", ".bmp", ".npy",
+        ".h5", ".hdf5", ".mrc", ".nii", ".nii.gz", ".fits", ".dcm",
+      ]
   widgets:
     - command: napari-nlh.denoise
       display_name: Denoise
@@ -34,6 +64,6 @@ contributions:
       display_name: Photograph (simulated noise)
   menus:
     napari/layers/filter:
-      - command: napari-nlh.denoise
+      - command: napari-nlh.show_denoise
     napari/layers/measure:
-      - command: napari-nlh.estimate_noise
+      - command: napari-nlh.show_estimate_noise

@@ -70,3 +70,19 @@ def denoise(open_widget):
     widget = open_widget("Denoise")
     widget.form.quality.value = "fast"
     return widget
+
+
+@pytest.fixture
+def calls(monkeypatch):
+    """The first axis of each region that the library has denoised for the plugin."""
+    from napari_nlh._layers import compute
+
+    regions, real = [], compute.denoise_region
+
+    def spy(image, region, **keywords):
+        result = real(image, region, **keywords)
+        regions.extend(region[:1] if result.size else [])
+        return result
+
+    monkeypatch.setattr(compute, "denoise_region", spy)
+    return regions

@@ -54,6 +54,12 @@ def press(button):
     button.native.click()
 
 
+def is_in_view(control):
+    """Wholly, without scrolling."""
+    native = control.native
+    return native.isVisible() and native.visibleRegion().boundingRect() == native.rect()
+
+
 def wait_for(worker, qtbot):
     qtbot.waitUntil(lambda: not worker.busy, timeout=LONG_WAIT)
 
@@ -65,7 +71,7 @@ def run(widget, qtbot):
 
 def start_and_see_progress(widget, qtbot):
     press(widget.run_button)
-    bar = widget.progress_bar
+    bar = widget.progress.bar
     qtbot.waitUntil(lambda: bar.max > 0 and bar.value > 0, timeout=LONG_WAIT)
     assert bar.native.isVisible()
 

@@ -53,7 +53,7 @@ def test_folder_is_denoised_and_failures_are_listed(batch, qtbot, tmp_path):
 def test_cancel_leaves_no_partial_file(batch, qtbot, tmp_path):
     tifffile.imwrite(tmp_path / "in/stack.tif", slow_image())
     start_and_see_progress(batch, qtbot)
-    press(batch.cancel_button)
+    press(batch.progress.cancel_button)
     wait_for(batch, qtbot)
     assert batch.status.value == "Cancelled: 0 denoised."
     assert list(tmp_path.glob("out/*")) == []

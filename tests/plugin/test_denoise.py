@@ -33,6 +33,9 @@ def assert_copied_code_reproduces(widget, viewer, layer):
     namespace = {"viewer": viewer}
     exec(code, namespace)
     assert_array_equal(namespace["denoised"], layer.data, strict=True)
+    added = namespace["result"]
+    assert added is not layer and added.data is namespace["denoised"]
+    viewer.layers.remove(added)
 
 
 def test_one_press_gives_a_cleaner_layer_in_the_same_units(viewer, open_widget, qtbot):
@@ -184,9 +187,9 @@ def test_the_papers_parameters(viewer, denoise, qtbot):
 def test_cancel_stops_the_work_and_the_next_run_succeeds(viewer, denoise, qtbot):
     viewer.add_image(slow_image())
     start_and_see_progress(denoise, qtbot)
-    press(denoise.cancel_button)
+    press(denoise.progress.cancel_button)
     wait_for(denoise, qtbot)
-    assert denoise.progress_bar.value < denoise.progress_bar.max
+    assert denoise.progress.bar.value < denoise.progress.bar.max
     assert denoise.status.value == "Cancelled."
     assert len(viewer.layers) == 1
 

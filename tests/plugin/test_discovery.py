@@ -27,16 +27,22 @@ def test_manifest_is_valid_and_its_commands_import():
 
 def test_discovery_imports_nothing_heavy():
     code = (
-        "import sys, npe2, napari_nlh;"
+        "import sys, npe2, napari_nlh, napari_nlh._reader;"
         "print(npe2.PluginManifest.from_distribution('napari-nlh').display_name);"
         "print({'nlh_cy', 'numpy', 'napari', 'qtpy', 'matplotlib'} & set(sys.modules))"
     )
     assert python("-c", code).stdout.splitlines() == ["NLH Denoiser", "set()"]
 
 
-def test_layers_filter_menu_opens_denoise(viewer):
-    menu_action(viewer.window.layers_menu, "Filter", "Denoise (NLH Denoiser)").trigger()
-    assert viewer.window.dock_widgets["Denoise (NLH Denoiser)"].run_button.text == "Denoise"
+@pytest.mark.parametrize(("menu", "name"), [("Filter", "Denoise"), ("Measure", "Estimate noise")])
+def test_layers_menu_opens_a_widget_and_never_hides_it(viewer, menu, name):
+    title = f"{name} (NLH Denoiser)"
+    for _ in range(2):
+        menu_action(viewer.window.layers_menu, menu, title).trigger()
+        [widget] = viewer.window.dock_widgets.values()
+        assert widget.run_button.text == name and widget.native.isVisible()
+    menu_action(viewer.window.plugins_menu, "NLH Denoiser", title).trigger()
+    assert list(viewer.window.dock_widgets.values()) == [widget]
 
 
 @pytest.mark.parametrize(

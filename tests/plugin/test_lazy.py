@@ -8,9 +8,12 @@ import dask.threaded
 import numpy as np
 import pytest
 import zarr
+from napari.layers import Image
 from napari.settings import get_settings
-from numpy.testing import assert_allclose
+from numpy.testing import assert_allclose, assert_array_equal
 
+from napari_nlh import denoise_layer
+from napari_nlh._layers import compute, parts
 from plugin.driving import (
     LONG_WAIT,
     SIGMA,
@@ -149,7 +152,7 @@ def test_cancel_does_not_wait_for_slow_storage(viewer, denoise, qtbot):
     try:
         press(denoise.run_button)
         qtbot.waitUntil(reading.is_set, timeout=LONG_WAIT)
-        press(denoise.cancel_button)
+        press(denoise.progress.cancel_button)
         wait_for(denoise, qtbot)
     finally:
         answer.set()
@@ -184,3 +187,33 @@ def test_data_that_cannot_be_read_is_reported(viewer, denoise, qtbot):
     run(denoise, qtbot)
     assert "the drive is gone" in denoise.status.value
     assert len(viewer.layers) == 1
+
+
+def test_frames_that_the_library_filters_together_are_denoised_once():
+    movie = noisy_image((40, 32, 32))
+    windows = []
+
+    def in_windows(image, region, **keywords):
+        """As the library would with 20 frames in a window."""
+        first = region[0].start // 20 * 20
+        frames = image[first : max(first + 20, region[0].stop)]
+        windows.append(first)
+        return np.asarray(frames)[
+            (slice(region[0].start - first, region[0].stop - first), *region[1:])
+        ]
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(compute, "denoise_region", in_windows)
+        patch.setattr(parts, "BROWSING_VALUES", 0)
+        result = denoise_layer(Image(da.from_array(movie)), sigma=SIGMA).data
+        assert_array_equal([result[frame].compute() for frame in range(40)], movie)
+    assert windows[-2:] == [0, 20] and len(windows) <= 3  # the first call only checks the settings
+
+
+def test_remembered_parts_stay_within_their_memory(calls, monkeypatch):
+    movie = noisy_image((6, 32, 32))
+    monkeypatch.setattr(parts, "MEMORY_BYTES", 3 * movie[0].nbytes)
+    result = denoise_layer(Image(da.from_array(movie)), sigma=SIGMA, preset="fast").data
+    for frame in (0, 1, 2, 0, 3, 0, 1):
+        result[frame].compute()
+    assert [frames.start for frames in calls] == [0, 1, 2, 3, 1]

@@ -1,17 +1,27 @@
 """The Estimate noise widget."""
 
+import json
+import threading
+
+import dask.array as da
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from nlh_cy import NoiseModel, estimate_noise
+from napari_nlh._layers import compute
+from napari_nlh._layers.runner import Cancelled
+from nlh_cy import NoiseModel, NoiseWarning, estimate_noise
 from plugin.driving import (
+    LONG_WAIT,
+    is_in_view,
     library_result,
     noisy_colour,
     noisy_image,
     press,
     press_and_choose_file,
     run,
+    wait_for,
+    wait_for_threads,
 )
 
 
@@ -28,7 +38,18 @@ def test_report_of_a_layer(viewer, estimate, qtbot):
     assert estimate.model == model
     assert estimate.report.sentence.value == model.describe()
     assert all(f">{sigma:.3g}<" in estimate.report.table.value for sigma in model.sigma)
-    assert [bool(axes.has_data()) for axes in estimate.report.figure.axes] == [True, True]
+    wait_for(estimate.report, qtbot)
+    assert [bool(axes.has_data()) for axes in estimate.report.drawing.figure.axes[:2]] == [
+        True,
+        True,
+    ]
+    picture = estimate.report.plot.native.pixmap()
+    assert picture.width() == estimate.report.drawing.pixels.shape[1] > 200
+
+    viewer.add_image(noisy_image())
+    assert estimate.model is None and not estimate.use_button.enabled
+    assert not estimate.report.table.native.isVisible()
+    assert not estimate.report.plot.native.isVisible()
 
 
 def test_gain_of_the_fluorescence_sample(viewer, estimate, qtbot):
@@ -45,7 +66,8 @@ def test_plot_follows_the_theme(viewer, estimate, qtbot):
     run(estimate, qtbot)
     for theme, sign in (("dark", 1), ("light", -1)):
         viewer.theme = theme
-        for axes in estimate.report.figure.axes:
+        wait_for(estimate.report, qtbot)
+        for axes in estimate.report.drawing.figure.axes:
             for paper in (axes.get_facecolor(), axes.figure.get_facecolor()):
                 for text in (axes.xaxis.label, *axes.get_yticklabels()):
                     assert sign * np.subtract(to_rgb(text.get_color()), to_rgb(paper)).mean() > 0.5
@@ -100,13 +122,14 @@ def test_shapes_without_a_usable_area(viewer, estimate, qtbot):
 def test_model_is_handed_to_the_denoiser(viewer, estimate, qtbot):
     viewer.add_image(2 * noisy_image(), name="reference")
     run(estimate, qtbot)
+    model = estimate.model
     press(estimate.use_button)
     denoise = viewer.window.dock_widgets["Denoise (NLH Denoiser)"]
     assert "reference" in denoise.form.reminder.value
     image = viewer.add_image(noisy_image(seed=1)).data
     run(denoise, qtbot)
     result = viewer.layers[-1]
-    assert_array_equal(result.data, library_result(image, noise=estimate.model, preset="balanced"))
+    assert_array_equal(result.data, library_result(image, noise=model, preset="balanced"))
     namespace = {"viewer": viewer}
     exec(result.metadata["nlh"]["python"], namespace)
     assert_array_equal(namespace["denoised"], result.data)
@@ -134,3 +157,72 @@ def test_save_and_load(viewer, estimate, denoise, qtbot, tmp_path):
     assert "Load a noise model" in denoise.status.value
     press_and_choose_file(denoise.form.load_button, tmp_path / "camera.json")
     assert denoise.form.settings().noise == saved
+
+
+@pytest.mark.parametrize("wrap", [np.asarray, da.from_array])
+def test_noise_level_becomes_a_layer(viewer, estimate, qtbot, wrap):
+    photons = np.broadcast_to(np.linspace(20, 300, 128), (2, 2, 96, 128))
+    image = np.random.default_rng(0).poisson(photons).astype(np.uint16)
+    viewer.add_image(wrap(image), name="ramp", axis_labels=tuple("zcyx"), scale=(3, 1, 2, 2))
+    run(estimate, qtbot)
+    press(estimate.level_button)
+    wait_for(estimate, qtbot)
+    level = viewer.layers["ramp noise level"]
+    assert isinstance(level.data, type(wrap(image))) and list(level.scale) == [3, 1, 2, 2]
+    assert_array_equal(level.data, estimate.model.sigma_map(image, 1))
+    assert_allclose(np.mean(level.data / np.sqrt(photons)), 1, atol=0.1)
+
+
+def test_a_layer_of_sigma_serves_as_the_known_noise(viewer, denoise, qtbot):
+    sigmas = np.tile(np.linspace(2, 20, 48, dtype=np.float32), (40, 1))
+    calibration = viewer.add_image(sigmas, name="camera")
+    image = np.random.default_rng(0).normal(100, sigmas, (2, 40, 48))
+    viewer.add_image(image)
+    denoise.form.noise_source.value, denoise.form.sigma_layer.value = "map", calibration
+    run(denoise, qtbot)
+    result = viewer.layers[-1]
+    assert_array_equal(result.data, library_result(image, sigma=sigmas))
+    namespace = {"viewer": viewer}
+    exec(json.loads(json.dumps(result.metadata))["nlh"]["python"], namespace)
+    assert_array_equal(namespace["denoised"], result.data)
+
+
+def test_a_noise_warning_is_a_line_in_view(viewer, denoise, open_widget, qtbot):
+    phase = np.add.outer(np.linspace(0, 25, 128), np.linspace(0, 25, 128))
+    wrapped = np.angle(np.exp(1j * np.random.default_rng(0).normal(phase, 0.3)))
+    with NoiseWarning.collect() as expected:
+        estimate_noise(wrapped)
+    viewer.add_image(wrapped)
+    denoise.preview_box.value = True
+    wait_for(denoise.preview, qtbot)
+    assert expected[0] in denoise.warning.value
+    run(denoise, qtbot)
+    assert expected[0] in denoise.warning.value
+    qtbot.waitUntil(lambda: is_in_view(denoise.warning) and is_in_view(denoise.run_button))
+    estimate = open_widget("Estimate noise")
+    run(estimate, qtbot)
+    assert estimate.warning.value == expected[0]
+    viewer.add_image(noisy_image())
+    assert denoise.warning.value == estimate.warning.value == ""
+
+
+def test_cancel_interrupts_the_estimate(viewer, estimate, qtbot, monkeypatch):
+    started, real, endings = threading.Event(), compute.estimate_noise, []
+
+    def never_ending(image, *, progress, **keywords):
+        started.set()
+        try:
+            while True:
+                real(image, progress=progress, **keywords)
+        except Cancelled as error:
+            endings.append(error)
+            raise
+
+    monkeypatch.setattr(compute, "estimate_noise", never_ending)
+    viewer.add_image(noisy_image())
+    press(estimate.run_button)
+    qtbot.waitUntil(started.is_set, timeout=LONG_WAIT)
+    press(estimate.progress.cancel_button)
+    wait_for_threads(qtbot)
+    wait_for(estimate, qtbot)
+    assert endings and estimate.status.value == "Cancelled." and estimate.model is None

@@ -2,8 +2,9 @@
 
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose
+from numpy.testing import assert_allclose, assert_array_equal
 
+from nlh_cy import estimate_noise
 from plugin.driving import (
     LONG_WAIT,
     assert_matches,
@@ -84,8 +85,8 @@ def test_a_stack_is_drafted_without_its_neighbours_first(viewer, denoise, qtbot)
     viewer.dims.set_current_step(0, 0)
     wait_for(denoise.preview, qtbot)
     draft, final = shown
-    assert_matches(draft, library_result(image, neighbors=0)[:1])
-    assert_matches(final, library_result(image)[:1])
+    assert_matches(draft, library_result(image, neighbors=0))
+    assert_matches(final, library_result(image))
     assert "draft" not in denoise.preview_note.value
 
 
@@ -96,7 +97,7 @@ def test_a_large_view_starts_with_its_middle(viewer, denoise, qtbot):
     denoise.form.strength.value = 0
     pixels, _ = previewed(viewer, denoise, qtbot, layer)
     viewer.layers.events.inserted.disconnect(note)
-    assert [*shapes, pixels.shape] == [(260, 512), (260, 2048)]
+    assert [*shapes, pixels.shape] == [(260, 1024), (260, 2048)]
     assert "Zoom in" in denoise.preview_note.value
 
 
@@ -162,3 +163,42 @@ def test_preview_says_why_it_shows_nothing(viewer, denoise, qtbot):
     wait_for(denoise.preview, qtbot)
     assert "2D view" in denoise.preview_note.value
     assert len(viewer.layers) == 1
+
+
+def test_stepping_through_a_movie_denoises_runs_of_frames_ahead(viewer, denoise, qtbot, calls):
+    movie = noisy_image((300, 64, 64))
+    layer = viewer.add_image(movie)
+    denoise.form.neighbors.value = 1
+    viewer.dims.set_current_step(0, 0)
+    previewed(viewer, denoise, qtbot, layer)
+    viewer.dims.set_current_step(0, 1)
+    pixels, region = previewed(viewer, denoise, qtbot, layer)
+    assert region[0].start <= 1 < region[0].stop - 10
+    calls.clear()
+    viewer.dims.set_current_step(0, region[0].stop)  # the first frame of the next run
+    assert viewer.layers[-1].translate[0] == region[0].stop
+    assert "draft" not in denoise.preview_note.value
+    pixels, region = previewed(viewer, denoise, qtbot, layer)
+    assert all(frames.start >= region[0].stop for frames in calls)
+    model = estimate_noise(movie)
+    assert_matches(
+        pixels[:1], library_result(movie[: region[0].start + 4], noise=model, neighbors=1)[-4:-3]
+    )
+
+
+def test_a_large_view_is_sketched_first_and_a_strength_is_remembered(viewer, denoise, qtbot, calls):
+    image = noisy_image((260, 300))
+    layer = viewer.add_image(image)
+    first, _ = previewed(viewer, denoise, qtbot, layer)
+    shown = []
+    viewer.layers[-1].events.data.connect(lambda event: shown.append(event.value))
+    denoise.form.strength.value = 1.2
+    wait_for(denoise.preview, qtbot)
+    sketch, final = shown
+    assert_matches(final, library_result(image, strength=1.2))
+    assert 0 < np.std(sketch - final) < 0.4 * np.std(image - final)
+    calls.clear()
+    denoise.form.strength.value = 1
+    wait_for(denoise.preview, qtbot)
+    assert not calls
+    assert_array_equal(viewer.layers[-1].data, first)

@@ -1,8 +1,4 @@
-"""Keeps napari from crashing when a layer is removed, as the preview's layer often is.
-
-napari 0.9 then frees the layer's textures without making the canvas's OpenGL context current.
-Under Qt 6 the context of the window usually is, and the next draw can be a segmentation fault.
-"""
+"""All of the plugin's use of napari's private API, which has no public way to its canvas."""
 
 from __future__ import annotations
 
@@ -12,12 +8,33 @@ from qtpy.QtCore import QObject
 
 if TYPE_CHECKING:
     from napari import Viewer
+    from napari.layers import Image
+
+
+def canvas_widget(viewer: Viewer) -> Any:
+    return viewer.window._qt_viewer.canvas.native
+
+
+def redraw(viewer: Viewer) -> None:
+    canvas_widget(viewer).update()
+
+
+def pictures_of(viewer: Viewer, layer: Image) -> list[Any]:
+    """The vispy images that draw a layer in the 2D view: one, or the tiles of a large one."""
+    visual = viewer.window._qt_viewer.canvas.layer_to_visual.get(layer)
+    if visual is None or viewer.dims.ndisplay == 3:
+        return []
+    return list(getattr(visual.node, "adopted_children", [visual.node]))
 
 
 def guard_layer_removal(viewer: Viewer) -> None:
-    """Once for a viewer, and for as long as it lives."""
+    """Keep napari from crashing when a layer is removed, as the preview's layer often is.
+
+    napari 0.9 then frees the layer's textures without making the canvas's OpenGL context current.
+    Under Qt 6 the context of the window usually is, and the next draw can be a segmentation fault.
+    """
     try:
-        canvas = viewer.window._qt_viewer.canvas.native  # napari has no public way to it
+        canvas = canvas_widget(viewer)
     except AttributeError:
         return
     if canvas.findChild(_Guard) is None:

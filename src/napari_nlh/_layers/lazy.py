@@ -1,7 +1,8 @@
-"""dask arrays whose chunks are tiles of single slices, so that showing one computes no more."""
+"""Arrays that are read on demand, and dask arrays of them whose chunks are tiles of one slice."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from math import prod
 from typing import Any
 
 import dask.array as da
@@ -23,21 +24,55 @@ def tile_shape(ndim: int, channel_axis: int | None, multiscale: bool) -> tuple[i
     return tuple(-1 if k == channel_axis else side if k in plane else 1 for k in range(ndim))
 
 
-def lazy_array(
-    read: Callable[[Region], Any],
-    shape: tuple[int, ...],
-    dtype: np.dtype[Any],
-    chunks: tuple[int, ...],
-) -> Any:
-    """An array that calls `read` for each chunk that is wanted."""
-    meta = np.empty((0,) * len(shape), dtype)
+def whole(shape: tuple[int, ...]) -> Region:
+    return tuple(slice(0, size) for size in shape)
+
+
+def size_of(region: Region) -> int:
+    return prod(part.stop - part.start for part in region)
+
+
+def with_part(region: Region, axis: int, part: slice) -> Region:
+    return (*region[:axis], part, *region[axis + 1 :])
+
+
+def contains(outer: Region, inner: Region) -> bool:
+    return all(a.start <= b.start and b.stop <= a.stop for a, b in zip(outer, inner, strict=True))
+
+
+def within(outer: Region, inner: Region) -> Region:
+    """Where `inner` lies in an array that holds `outer`."""
+    pairs = zip(outer, inner, strict=True)
+    return tuple(slice(b.start - a.start, b.stop - a.start) for a, b in pairs)
+
+
+def in_tiles(data: Any, chunks: tuple[int, ...]) -> Any:
+    """Any array as a dask array."""
+    if isinstance(data, da.Array):
+        return data.rechunk(chunks)  # type: ignore[no-untyped-call]
+    if not isinstance(data, OnDemand):  # given the array itself, dask would copy a memory map
+        data = OnDemand(data.__getitem__, tuple(data.shape), data.dtype)
+    meta = np.empty((0,) * data.ndim, data.dtype)
     return da.from_array(  # type: ignore[no-untyped-call]
-        _Reader(read, shape, dtype), chunks, name=False, fancy=False, meta=meta
+        data, chunks, name=False, fancy=False, meta=meta
     )
 
 
+def stacked(arrays: Sequence[Any], axis: int = 0) -> "OnDemand":
+    """Like `np.stack`, but nothing is read or copied yet."""
+
+    def read(region: Region) -> NDArray[Any]:
+        rest = (*region[:axis], *region[axis + 1 :])
+        return np.stack([np.asarray(array[rest]) for array in arrays[region[axis]]], axis)
+
+    shape = (*arrays[0].shape[:axis], len(arrays), *arrays[0].shape[axis:])
+    return OnDemand(read, shape, np.result_type(*(array.dtype for array in arrays)))
+
+
 @dataclass(frozen=True, eq=False)
-class _Reader:
+class OnDemand:
+    """An array that calls `read` for each region that is wanted."""
+
     read: Callable[[Region], Any]
     shape: tuple[int, ...]
     dtype: np.dtype[Any]
@@ -46,8 +81,12 @@ class _Reader:
     def ndim(self) -> int:
         return len(self.shape)
 
-    def __getitem__(self, key: tuple[slice | int, ...]) -> NDArray[Any]:
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> NDArray[Any]:
+        return np.asarray(self[()], dtype)
+
+    def __getitem__(self, key: slice | int | tuple[slice | int, ...]) -> NDArray[Any]:
         """dask may merge a later index into a chunk's, so `key` can hold numbers and steps."""
+        key = key if isinstance(key, tuple) else (key,)
         region: list[slice] = []
         rest: list[slice | int] = []
         for size, part in zip(self.shape, (*key, *[slice(None)] * self.ndim), strict=False):
@@ -58,4 +97,6 @@ class _Reader:
             else:
                 region.append(slice(min(taken, default=0), max(taken, default=-1) + 1))
                 rest.append(slice(None, None, taken.step))
-        return np.asarray(self.read(tuple(region)))[tuple(rest)]
+        sizes = [part.stop - part.start for part in region]
+        pixels = self.read(tuple(region)) if all(sizes) else np.empty(sizes, self.dtype)
+        return np.asarray(pixels)[tuple(rest)]

@@ -2,24 +2,30 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
+import dask.array as da
 from napari.layers import Image
 
 from nlh_cy import Preset, __version__
+from .origin import inheritance
 from .script import python_code
+from .settings import SigmaMap
 from .slicing import slice_in_background
 
 if TYPE_CHECKING:
     from napari import Viewer
 
-    from .compute import Outcome
+    from .outcome import Outcome, Pyramid
 
 RESULT_KEY = "nlh"
 PREVIEW_KEY = "nlh_preview"
+DENOISED, REMOVED, NOISE_LEVEL = "denoised", "removed", "noise level"  # what a result can hold
 GEOMETRY = ("scale", "translate", "rotate", "shear", "units", "axis_labels")
-LOOK = ("colormap", "contrast_limits", "gamma", "blending", "opacity", "interpolation2d")
+_LINKED = ("colormap", "contrast_limits", "gamma")
+LOOK = (*_LINKED, "blending", "opacity", "interpolation2d")
 _VOLUME_LOOK = (
     "interpolation3d",
     "rendering",
@@ -28,6 +34,7 @@ _VOLUME_LOOK = (
     "depiction",
     "projection_mode",
 )
+PLAIN_LOOK = {"colormap": "gray", "gamma": 1.0, "blending": "translucent", "opacity": 1.0}
 _REMOVED_SIGMAS = 4  # the removed noise is shown from minus to plus this many σ
 
 
@@ -37,6 +44,14 @@ def is_result(layer: Image) -> bool:
 
 def is_preview(layer: Image) -> bool:
     return PREVIEW_KEY in layer.metadata
+
+
+def is_denoised(layer: Image) -> bool:
+    """Whether it is a result that can stand in for its original."""
+    if not is_result(layer):
+        return False
+    named = REMOVED if layer.name.endswith(f" {REMOVED}") else DENOISED  # as version 0.1.0 did
+    return bool(layer.metadata[RESULT_KEY].get("holds", named) == DENOISED)
 
 
 def layer_like(original: Image, data: Any, **changes: Any) -> Image:
@@ -49,14 +64,32 @@ def layer_like(original: Image, data: Any, **changes: Any) -> Image:
     return layer
 
 
+def original_of(layers: Iterable[Image], result: Image) -> Image | None:
+    """The layer that a result was made from, even if renamed, or else one of that name."""
+    record = result.metadata.get(RESULT_KEY, {})
+    images = [layer for layer in layers if isinstance(layer, Image) and layer is not result]
+    found = [layer for layer in images if str(layer.unique_id) == record.get("source_id")]
+    found += [layer for layer in images if layer.name == record.get("source")]
+    return found[0] if found else None
+
+
 def family(viewer: Viewer, original: Image) -> list[Image]:
     """A layer and the layers that were made from it, from bottom to top."""
     return [
         layer
         for layer in viewer.layers
-        if layer is original
-        or (is_result(layer) and layer.metadata[RESULT_KEY].get("source") == original.name)
+        if layer is original or (is_result(layer) and original_of(viewer.layers, layer) is original)
     ]
+
+
+def newest_result(viewer: Viewer, original: Image) -> Image | None:
+    results = [each for each in family(viewer, original) if each is not original]
+    return next(filter(is_denoised, reversed(results)), None)
+
+
+def preview_of(viewer: Viewer, original: Image) -> Image | None:
+    mark = str(original.unique_id)
+    return next((each for each in viewer.layers if each.metadata.get(PREVIEW_KEY) == mark), None)
 
 
 def insert_above(viewer: Viewer, original: Image, layer: Image) -> None:
@@ -70,61 +103,96 @@ def shows_through(layer: Image) -> bool:
     return bool(not covers or layer.opacity < 1)
 
 
-def add_outcome(viewer: Viewer, original: Image, outcome: Outcome) -> Image:
-    """Add the result, and what was removed if that was asked for. Returns the result."""
-    multiscale = outcome.source.multiscale
-    result = layer_like(
+def denoised_layer(outcome: Outcome, index: int) -> Image:
+    """The result for one of the source's layers. It is hidden, so napari reads none of it yet."""
+    original = outcome.source.layers[index]
+    record = {RESULT_KEY: _record(outcome, original, DENOISED)}
+    metadata = original.metadata | inheritance(original) | record
+    return derived_layer(original, outcome.denoised[index], metadata)
+
+
+def removed_layer(outcome: Outcome, index: int) -> Image:
+    original, limit = outcome.source.layers[index], _REMOVED_SIGMAS * outcome.removed_sigma or 1.0
+    return derived_layer(
         original,
-        outcome.levels if multiscale else outcome.levels[0],
-        name=f"{original.name} denoised",
-        multiscale=multiscale,
-        metadata={**original.metadata, RESULT_KEY: _record(original, outcome)},
-        visible=False,  # or napari would compute a slice of a lazy result right here
+        outcome.removed[index],
+        {RESULT_KEY: _record(outcome, original, REMOVED)},
+        contrast_limits=(-limit, limit),
+        **PLAIN_LOOK,
     )
+
+
+def derived_layer(original: Image, levels: Pyramid, metadata: dict[str, Any], **look: Any) -> Image:
+    return layer_like(
+        original,
+        levels if original.multiscale else levels[0],
+        name=f"{original.name} {metadata[RESULT_KEY]['holds']}",
+        multiscale=original.multiscale,
+        metadata=metadata,
+        visible=False,
+        **look,
+    )
+
+
+def add_result(viewer: Viewer, original: Image, result: Image) -> None:
+    """Show a denoised layer in place of its original."""
     if shows_through(original):
         for layer in family(viewer, original):
             layer.visible = False
     insert_above(viewer, original, result)
-    if outcome.is_lazy:
-        slice_in_background(viewer, result)
     result.visible = True
-    if outcome.removed:
-        limit = _REMOVED_SIGMAS * outcome.removed_sigma or 1.0
-        removed = layer_like(
-            original,
-            outcome.removed if multiscale else outcome.removed[0],
-            name=f"{original.name} removed",
-            multiscale=multiscale,
-            metadata={RESULT_KEY: _record(original, outcome)},
-            visible=False,
-            colormap="gray",
-            contrast_limits=(-limit, limit),
-            gamma=1.0,
-            blending="translucent",
-            opacity=1.0,
-        )
-        insert_above(viewer, original, removed)
-        if outcome.is_lazy:
-            slice_in_background(viewer, removed)
-        viewer.layers.selection.active = result
-    return result
 
 
-def _record(original: Image, outcome: Outcome) -> dict[str, Any]:
-    """How a result was made, in types that JSON can hold."""
-    settings = outcome.settings.keywords()
-    del settings["noise"]
-    if isinstance(settings["preset"], Preset):
-        settings["preset"] = asdict(settings["preset"])
-    settings |= {
-        "channel_axis": outcome.source.channel_axis,
-        "stack_axis": outcome.source.stack_axis,
-        "dtype": outcome.levels[0].dtype.name,
-    }
+def look_after_results(viewer: Viewer) -> None:
+    """From now on, whether a widget or a script adds them."""
+    viewer.layers.events.inserted.connect(_on_inserted)
+
+
+def link_look(layers: Any, original: Image, result: Image) -> None:
+    """napari's own link, which its layer list shows and can undo."""
+    if original.rgb == result.rgb:
+        for name in _LINKED:
+            setattr(result, name, getattr(original, name))
+        layers.link_layers([original, result], _LINKED)
+
+
+def _on_inserted(event: Any) -> None:
+    layers, layer = event.source, event.value
+    if not (isinstance(layer, Image) and is_result(layer)):
+        return
+    if isinstance(layer.data[0] if layer.multiscale else layer.data, da.Array):
+        slice_in_background(layers, layer)
+    if is_denoised(layer) and (original := original_of(layers, layer)):
+        link_look(layers, original, layer)
+
+
+def lineage(original: Image, holds: str) -> dict[str, Any]:
+    """The start of every record."""
     return {
         "version": __version__,
         "source": original.name,
+        "source_id": str(original.unique_id),
+        "holds": holds,
+    }
+
+
+def _record(outcome: Outcome, original: Image, holds: str) -> dict[str, Any]:
+    """How a result was made, in types that JSON can hold."""
+    source, settings = outcome.source, outcome.settings.keywords()
+    settings["noise"] = settings["noise"] and "given"
+    if isinstance(outcome.settings.sigma, SigmaMap):
+        settings["sigma"] = "map"
+    if isinstance(settings["preset"], Preset):
+        settings["preset"] = asdict(settings["preset"])
+    settings |= {
+        "channel_axis": None if source.is_split else source.channel_axis,
+        "stack_axis": source.stack_axis and source.stack_axis - source.is_split,
+        "output": outcome.settings.output,
+        "dtype": outcome.denoised[0][0].dtype.name,
+    }
+    return lineage(original, holds) | {
+        "source_dtype": source.dtype.name,
         "settings": settings,
         "noise_model": outcome.noise and outcome.noise.to_json(),
-        "python": python_code([outcome.source], outcome.settings),
+        "python": python_code([source], outcome.settings),
     }

@@ -6,17 +6,23 @@ the widget or the window to disappear at any moment.
 
 import logging
 import threading
+import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
+from contextvars import copy_context
 from functools import partial
 from queue import SimpleQueue
 from typing import Any, TypeVar
 
 from qtpy.QtCore import QObject, QTimer
 
-Result = TypeVar("Result")
+from nlh_cy import NoiseWarning
 
-_POLL_MILLISECONDS = 20
+Result = TypeVar("Result")
+Progress = Callable[[float], object]
+
+_POLL_SECONDS = 0.003, 0.03  # A short task is collected at once, and a long one is left in peace.
+_POLL_SHARE = 0.05  # of the time so far
 _THREAD_NAME = "napari-nlh"
 
 _logger = logging.getLogger(__package__)
@@ -32,8 +38,15 @@ class Task:
     def __init__(self) -> None:
         self.fraction = 0.0
         self.cancelled = False
+        self.was_stopped = False  # or else Cancel came too late, and the work was finished
         self.error: str | None = None
+        self.warnings: list[str] = []
+        self._started_at = time.monotonic()
         self.messages: SimpleQueue[Callable[[], object]] = SimpleQueue()
+
+    @property
+    def seconds(self) -> float:
+        return time.monotonic() - self._started_at
 
     def progress(self, fraction: float) -> None:
         """The `progress` argument of the library. Raises once the result is no longer wanted."""
@@ -53,11 +66,12 @@ class Runner:
         self,
         owner: QObject,
         on_finished: Callable[[Task], object],
-        on_progress: Callable[[float], object] = lambda fraction: None,
+        on_progress: Callable[[Task], object] = lambda task: None,
     ) -> None:
         self._on_finished, self._on_progress = on_finished, on_progress
         self._running: tuple[Task, threading.Thread] | None = None
         self._timer = QTimer(owner)
+        self._timer.setSingleShot(True)  # napari may process events while it adds a layer
         self._timer.timeout.connect(self._poll)
         owner.destroyed.connect(self.cancel)
 
@@ -71,42 +85,55 @@ class Runner:
         thread = threading.Thread(target=_run, args=(work, task), name=_THREAD_NAME)
         self._running = task, thread
         thread.start()
-        self._timer.start(_POLL_MILLISECONDS)
+        self._poll_soon(task)
 
     def cancel(self) -> None:
         if self._running:
             self._running[0].cancelled = True
+
+    def _poll_soon(self, task: Task) -> None:
+        least, most = _POLL_SECONDS
+        self._timer.start(round(1000 * min(max(_POLL_SHARE * task.seconds, least), most)))
 
     def _poll(self) -> None:
         if not self._running:
             return
         task, thread = self._running
         ended = not thread.is_alive()  # asked first, so that no last message is missed
-        self._timer.stop()  # napari may process events while it adds a layer
+        deadline = task.seconds + _POLL_SECONDS[1]  # then the window gets its turn
         try:
-            while not task.messages.empty():
+            while not task.messages.empty() and task.seconds < deadline:
                 task.messages.get()()
         except Exception as error:
             task.error, task.cancelled = explain(error), True
-        self._on_progress(task.fraction)
-        if ended:
+        self._on_progress(task)
+        if ended and task.messages.empty():
             self._running = None
             self._on_finished(task)
         else:
-            self._timer.start()
+            self._poll_soon(task)
 
 
-def impatiently(step: Callable[[], Result], progress: Callable[[float], object]) -> Result:
-    """Wait for a step that reports no progress, and walk away from it if `progress` raises.
+def impatiently(step: Callable[[Progress], Result], progress: Progress) -> Result:
+    """Wait for a step that may hang on slow storage, and walk away from it if `progress` raises.
 
-    The step then runs to its end unwatched, so it must be short and change nothing.
+    The step then ends when it next reports its own progress, so it must change nothing.
     """
+    task = Task()
     pool = ThreadPoolExecutor(1, _THREAD_NAME)
-    future = pool.submit(step)
+    future = pool.submit(copy_context().run, step, task.progress)  # warnings go where ours go
     pool.shutdown(wait=False)
-    while not wait([future], _POLL_MILLISECONDS / 1000).done:
-        progress(0.0)
+    try:
+        while not wait([future], _POLL_SECONDS[1]).done:
+            progress(task.fraction)
+    finally:
+        task.cancelled = True
     return future.result()
+
+
+def share_of(progress: Progress, start: float, share: float) -> Progress:
+    """The progress of one step, as a stretch of the whole."""
+    return lambda fraction: progress(start + share * fraction)
 
 
 def explain(error: Exception) -> str:
@@ -121,8 +148,9 @@ def explain(error: Exception) -> str:
 
 def _run(work: Callable[[Task], object], task: Task) -> None:
     try:
-        work(task)
+        with NoiseWarning.collect() as task.warnings:
+            work(task)
     except Cancelled:
-        task.cancelled = True
+        task.cancelled = task.was_stopped = True
     except Exception as error:
         task.error = explain(error)

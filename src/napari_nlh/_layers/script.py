@@ -1,59 +1,37 @@
 """The Python code that does what the Denoise button does."""
 
-import numpy as np
-
 from nlh_cy import Preset
-from .compute import output_dtype
-from .settings import Settings
+from .settings import Settings, changed
 from .source import Source
 
 
 def python_code(sources: list[Source], settings: Settings) -> str:
     """Code for napari's console. Names go through `repr`, so they stay text."""
-    names = ["NoiseModel"] * (settings.noise is not None)
-    names += ["Preset"] * isinstance(settings.preset, Preset)
-    lines = ["import dask.array as da"] * any(map(_needs_dask, sources))
-    lines += ["import numpy as np", f"from nlh_cy import {', '.join([*names, 'denoise_nlh'])}"]
+    functions = sorted({_function(source) for source in sources})
+    classes = ["NoiseModel"] * (settings.noise is not None)
+    classes += ["Preset"] * isinstance(settings.preset, Preset)
+    lines = [f"from napari_nlh import {', '.join(functions)}"]
+    lines += [f"from nlh_cy import {', '.join(classes)}"] * bool(classes)
     if settings.noise is not None:
         lines += ["", f"noise = NoiseModel.from_json({settings.noise.to_json()!r})"]
     for number, source in enumerate(sources, 1):
-        variable = "denoised" if len(sources) == 1 else f"denoised_{number}"
-        lines += ["", *_steps(source, settings, variable)]
+        lines += ["", *_steps(source, settings, f"_{number}" * (len(sources) > 1))]
     return "\n".join(lines) + "\n"
 
 
-def _steps(source: Source, settings: Settings, result: str) -> list[str]:
-    data = f"viewer.layers[{source.name!r}].data" + "[0]" * source.multiscale
-    if _needs_dask(source):
-        data = f"da.asarray({data})"
-    arranged = "image[..., :3]" if source.has_alpha else "image"
-    if source.swap:
-        arranged = f"np.swapaxes({arranged}, {source.swap[0]}, {source.swap[1]})"
-    arguments = [arranged, *_keywords(source, settings), "preserve_range=True"]
-    lines = [f"image = {data}", f"{result} = denoise_nlh("]
-    lines += [f"    {argument}," for argument in arguments] + [")"]
-
-    expression = result
-    if source.swap:
-        expression = f"np.swapaxes({expression}, {source.swap[0]}, {source.swap[1]})"
-    dtype = output_dtype(source, settings)
-    if dtype.kind != "f":
-        expression = f"np.rint({expression}).clip({np.iinfo(dtype).min}, {np.iinfo(dtype).max})"
-    if source.has_alpha:
-        expression = f"np.concatenate([{expression}, image[..., 3:]], axis=-1)"
-    return [*lines, f"{result} = {expression}.astype(np.{dtype.name})"]
+def _function(source: Source) -> str:
+    return "denoise_channels" if source.is_split else "denoise_layer"
 
 
-def _keywords(source: Source, settings: Settings) -> list[str]:
-    """Strength and preset, and whatever else is not at its default."""
-    defaults = Settings().keywords()
-    keywords = [
+def _steps(source: Source, settings: Settings, suffix: str) -> list[str]:
+    layers = ", ".join(f"viewer.layers[{name!r}]" for name in source.names)
+    options = {"strength": settings.strength, "preset": settings.preset}
+    arguments = [f"[{layers}]" if source.is_split else layers] + [
         "noise=noise" if name == "noise" else f"{name}={value!r}"
-        for name, value in settings.keywords().items()
-        if name in ("strength", "preset") or value != defaults[name]
+        for name, value in (options | changed(settings) | changed(source.choice)).items()
     ]
-    return keywords + [f"channel_axis={source.channel_axis}"] * (source.channel_axis is not None)
-
-
-def _needs_dask(source: Source) -> bool:
-    return not isinstance(source.levels[0], np.ndarray)
+    call = [f"result = {_function(source)}(", *(f"    {each}," for each in arguments), ")"]
+    data = "data" + "[0]" * source.multiscale
+    if source.is_split:
+        return [*call, f"denoised{suffix} = [viewer.add_layer(each).{data} for each in result]"]
+    return [*call, f"denoised{suffix} = viewer.add_layer(result).{data}"]

@@ -1,4 +1,4 @@
-"""The pixels inside the shapes of a Shapes layer, for measuring noise there."""
+"""The pixels inside the shapes of a Shapes layer, for measuring there."""
 
 from __future__ import annotations
 
@@ -9,13 +9,17 @@ import numpy as np
 from numpy.typing import NDArray
 from skimage.draw import polygon2mask
 
+from .compute import estimate, measure
 from .viewport import middle, to_pixels, to_viewer
 
 if TYPE_CHECKING:
     from napari import Viewer
-    from napari.layers import Image, Shapes
+    from napari.layers import Shapes
 
+    from nlh_cy import NoiseModel
     from .lazy import Region
+    from .runner import Progress
+    from .settings import Settings
     from .source import Source
 
 _SMALLEST_SIDE = 24
@@ -30,18 +34,25 @@ class Area:
     box: Region
     outline: NDArray[Any]
 
+    def inside(self, shape: tuple[int, ...]) -> NDArray[np.bool_]:
+        """The pixels of the box's plane that the outline encloses."""
+        return np.asarray(polygon2mask(shape, self.outline))  # type: ignore[no-untyped-call]
 
-def drawn_areas(viewer: Viewer, shapes: Shapes, layer: Image, source: Source) -> list[Area]:
+
+def drawn_area(viewer: Viewer, shapes: Shapes, index: int, source: Source) -> Area | None:
+    """Where a shape lies on the image, if it encloses any of it."""
+    kind = shapes.shape_type[index]
+    if kind not in ("rectangle", "ellipse", "polygon"):
+        return None
+    corners = (to_viewer(viewer, shapes, vertex) for vertex in shapes.data[index])
+    points = np.array([to_pixels(viewer, source.layers[0], corner) for corner in corners])
+    points = np.pad(points, ((0, 0), (int(source.is_split), 0)))
+    return _area(_ellipse(points) if kind == "ellipse" else points, source)
+
+
+def drawn_areas(viewer: Viewer, shapes: Shapes, source: Source) -> list[Area]:
     """Where the shapes lie on the image, or ValueError with advice."""
-    areas = []
-    for kind, vertices in zip(shapes.shape_type, shapes.data, strict=True):
-        if kind not in ("rectangle", "ellipse", "polygon"):
-            continue
-        points = np.array(
-            [to_pixels(viewer, layer, to_viewer(viewer, shapes, v)) for v in vertices]
-        )
-        if area := _area(_ellipse(points) if kind == "ellipse" else points, source):
-            areas.append(area)
+    areas = [a for k in range(shapes.nshapes) if (a := drawn_area(viewer, shapes, k, source))]
     if not areas:
         raise ValueError(
             f"“{shapes.name}” has no area on this image. Draw a rectangle, an ellipse or a "
@@ -50,16 +61,24 @@ def drawn_areas(viewer: Viewer, shapes: Shapes, layer: Image, source: Source) ->
     return areas
 
 
-def read_areas(source: Source, areas: list[Area]) -> NDArray[Any]:
+def measure_areas(
+    source: Source, areas: list[Area], settings: Settings, progress: Progress
+) -> NoiseModel:
+    """The noise inside the areas or, if there are none, of the whole source."""
+    if not areas:
+        return measure(source, source.levels[0], settings, progress)
+    return estimate(lambda: _read_areas(source, areas), -1, settings, progress)
+
+
+def _read_areas(source: Source, areas: list[Area]) -> NDArray[Any]:
     """A stack with one area in each slice, channels last, and NaN (missing) around it."""
     plane = source.spatial_axes[-2:]
     crops = []
     for area in areas:
         pixels = np.moveaxis(np.asarray(source.levels[0][area.box]), plane, (0, 1))
-        pixels = pixels.reshape(*pixels.shape[:2], -1)[..., : 3 if source.has_alpha else None]
+        pixels = pixels.reshape(*pixels.shape[:2], -1)[..., : -1 if source.has_alpha else None]
         crop = pixels.astype(np.result_type(source.dtype, np.float32))
-        inside = polygon2mask(crop.shape[:2], area.outline)  # type: ignore[no-untyped-call]
-        crop[~inside] = np.nan
+        crop[~area.inside(crop.shape[:2])] = np.nan
         crops.append(crop)
     if max(np.isfinite(crop[..., 0]).sum() for crop in crops) < _SMALLEST_SIDE**2:
         raise ValueError(

@@ -15,7 +15,6 @@ from napari.settings import get_settings
 from qtpy.QtCore import QTimer
 
 if TYPE_CHECKING:
-    from napari import Viewer
     from napari.layers import Image
 
 _RETRY_MILLISECONDS = 100
@@ -24,14 +23,14 @@ _lazy_layers: WeakSet[Image] = WeakSet()
 _changed_by_us = False
 
 
-def slice_in_background(viewer: Viewer, layer: Image) -> None:
+def slice_in_background(layers: Any, layer: Image) -> None:
     """Have napari slice on another thread until this layer leaves the viewer."""
     global _changed_by_us
     experimental = get_settings().experimental
     _changed_by_us |= not experimental.async_  # the user's own choice is not ours to undo
     experimental.async_ = True
     _lazy_layers.add(layer)
-    viewer.layers.events.removed.connect(_on_removed)
+    layers.events.removed.connect(_on_removed)
 
 
 def _on_removed(event: Any) -> None:

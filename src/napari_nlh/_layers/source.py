@@ -1,69 +1,115 @@
-"""A layer's pixels and what its axes mean, taken on the GUI thread for use on any other."""
+"""An image's pixels and what its axes mean, taken on the GUI thread for use on any other."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Literal
+from numbers import Integral
+from typing import TYPE_CHECKING, Any
 
 import dask.array as da
 import numpy as np
 
-from .lazy import lazy_array, tile_shape
+from .lazy import in_tiles, stacked, tile_shape
+from .origin import Origin, origin_of
 
 if TYPE_CHECKING:
     from napari.layers import Image
 
-_CHANNEL_LABELS = {"c", "ch", "channel", "channels"}
+    from .settings import AxesChoice
+
+LETTERS_BY_LABEL = {
+    **dict.fromkeys(["c", "ch", "channel", "channels"], "C"),
+    **dict.fromkeys(["t", "time", "frame"], "T"),
+    **dict.fromkeys(["z", "depth"], "Z"),
+}
 _SMALLEST_SIDE = 8  # the library returns narrower planes unchanged
 _MOST_CHANNELS = 5  # an unlabelled axis up to this long may well hold channels
 
 
-@dataclass(frozen=True)
-class AxesChoice:
-    """The user's word on the axes. They count from the end, which is how napari aligns layers."""
-
-    channel: int | Literal["auto", "none"] = "auto"
-    stack: int | Literal["auto"] = "auto"
-    fourth_is_data: bool = False
-
-
 @dataclass(frozen=True, eq=False)
 class Source:
-    """The pixels of one layer. Axes count from the start of the array."""
+    """The pixels of one layer, or of one layer for each channel, which then come first.
 
-    name: str
+    Axes count from the start of the array.
+    """
+
+    layers: tuple[Image, ...]  # not to be looked into from another thread
+    names: tuple[str, ...]
+    arrays: tuple[Any, ...]  # of the layers, at full resolution
+    origins: tuple[Origin | None, ...]
+    choice: AxesChoice
     levels: tuple[Any, ...]  # full resolution first
     multiscale: bool
     rgb: bool
-    has_alpha: bool
+    has_alpha: bool  # as the last channel on the last axis
     channel_axis: int | None
     stack_axis: int | None
+    time_axis: int | None  # along which traces are plotted
 
     @classmethod
-    def from_layer(cls, layer: Image, choice: AxesChoice) -> Source:
-        """Read a layer, or raise ValueError with advice if it cannot be denoised."""
-        levels = tuple(map(_unwrap, layer.data if layer.multiscale else [layer.data]))
-        shape = levels[0].shape
-        if np.dtype(layer.dtype).kind not in "iuf":
-            raise ValueError(
-                f"“{layer.name}” holds {layer.dtype} values, not intensities. "
-                "Choose the image that it was made from."
-            )
-        channel_axis = _channel_axis(layer, choice)
+    def of(cls, layers: Sequence[Image], choice: AxesChoice) -> Source:
+        """Read the layers, or raise ValueError with advice if they cannot be denoised."""
+        first, pyramids = layers[0], [_levels(layer) for layer in layers]
+        origins = tuple(map(origin_of, layers))
+        letters = origins[0].axes if origins[0] else ""
+        if len(layers) == 1:
+            levels, channel_axis = pyramids[0], _channel_axis(first, choice, letters)
+        elif can_be_channels(layers):
+            levels, channel_axis = tuple(map(stacked, zip(*pyramids, strict=True))), 0
+        else:
+            raise ValueError("The channels of one image must be grey layers of the same shape.")
+        shape, added = levels[0].shape, int(len(layers) > 1)
         *outer, down, across = (axis for axis in range(len(shape)) if axis != channel_axis)
         if min(shape[down], shape[across]) < _SMALLEST_SIDE:
             raise ValueError(
-                f"“{layer.name}” is read as {shape[across]} × {shape[down]} pixels, which is too "
+                f"“{first.name}” is read as {shape[across]} × {shape[down]} pixels, which is too "
                 "small to denoise. If one of these axes holds channels, say so under “Channel "
                 "axis”."
             )
-        stack_axis = next((axis for axis in reversed(outer) if shape[axis] > 1), None)
-        if choice.stack != "auto" and layer.ndim + choice.stack in outer:
-            stack_axis = layer.ndim + choice.stack
-        has_alpha = layer.rgb and shape[-1] == 4 and not choice.fourth_is_data
+        stack_axis: int | None
+        if choice.stack_axis == "auto":
+            stack_axis = _stack_axis([axis for axis in outer if shape[axis] > 1], letters, added)
+        elif (stack_axis := _axis(first, choice.stack_axis, "stack") + added) not in outer:
+            raise ValueError(
+                "The stack axis cannot be the channel axis, or an axis of the image plane. "
+                "Choose another, or leave it automatic."
+            )
+        times = _labelled(first, "T") + [k for k, letter in enumerate(letters) if letter == "T"]
+        times = [k + added for k in times if k + added in outer and shape[k + added] > 1]
+        has_alpha = origins[0].image.alpha == 1 if origins[0] else first.rgb and shape[-1] == 4
         return cls(
-            layer.name, levels, layer.multiscale, layer.rgb, has_alpha, channel_axis, stack_axis
+            tuple(layers),
+            tuple(layer.name for layer in layers),
+            tuple(pyramid[0] for pyramid in pyramids),
+            origins,
+            choice,
+            levels,
+            first.multiscale,
+            first.rgb,
+            has_alpha and channel_axis == len(shape) - 1 and not choice.fourth_is_data,
+            channel_axis,
+            stack_axis,
+            times[0] if times else stack_axis,
         )
+
+    @property
+    def is_split(self) -> bool:
+        """Whether each channel is a layer."""
+        return len(self.layers) > 1
+
+    @property
+    def name(self) -> str:
+        return ", ".join(self.names)
+
+    @property
+    def channel_names(self) -> list[str]:
+        """As the file has them, if it does."""
+        return [name for origin in self.origins if origin for name in origin.channel_names]
+
+    def by_layer(self, data: Any) -> list[Any]:
+        """Each layer's share of an array with the source's axes."""
+        return [data[index] for index in range(len(self.layers))] if self.is_split else [data]
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -88,8 +134,8 @@ class Source:
 
     @property
     def key(self) -> tuple[object, ...]:
-        """Equal for the same array read in the same way, while both sources are alive."""
-        return id(self.levels[0]), self.channel_axis, self.stack_axis, self.has_alpha
+        """Equal for the same arrays read in the same way, while both sources are alive."""
+        return *map(id, self.arrays), self.channel_axis, self.stack_axis, self.has_alpha
 
     def arranged(self, data: Any) -> Any:
         """One of the levels as the denoiser takes it: without alpha, the stack axis in place."""
@@ -97,7 +143,7 @@ class Source:
             return data
         if not isinstance(data, np.ndarray | da.Array):
             data = self.tiled(data)
-        return self.swapped(data[..., :3] if self.has_alpha else data)
+        return self.swapped(data[..., :-1] if self.has_alpha else data)
 
     def swapped(self, data: Any) -> Any:
         """From the layer's order of axes to the denoiser's, or back."""
@@ -109,28 +155,58 @@ class Source:
 
     def tiled(self, data: Any) -> Any:
         """One of the levels as a dask array of tiles."""
-        if isinstance(data, da.Array):
-            return data.rechunk(self.tile)  # type: ignore[no-untyped-call]
-        # Given the array itself, dask would copy a memory map into memory.
-        return lazy_array(data.__getitem__, tuple(data.shape), data.dtype, self.tile)
+        return in_tiles(data, self.tile)
 
     def describe(self) -> str:
         """How the layer is read, so that a wrong reading is seen before any work is done."""
+        origin = self.origins[0]
+        if origin and (stored := origin.image.data.dtype).itemsize > self.dtype.itemsize:
+            return (
+                f"{self._layout()} The file holds {stored.name}, but the layer only "
+                f"{self.dtype.name}. Batch keeps the file's depth."
+            )
+        return self._layout()
+
+    def _layout(self) -> str:
         *outer, height, width = (self.shape[axis] for axis in self.spatial_axes)
         text = f"{width} × {height} pixels"
         if slices := [str(size) for size in outer if size > 1]:
             text = f"{' × '.join(slices)} slices of {text}"
+        origin = self.origins[0]
+        if origin and origin.pixel_size:
+            text += f" of {origin.pixel_size}"
         if self.has_alpha:
-            return f"{text}, colour. The fourth channel is taken as transparency and left as it is."
+            return f"{text}. The last channel is taken as transparency and left as it is."
         if self.channel_axis is not None:
             count = self.shape[self.channel_axis]
             kind = "colour" if self.rgb and count == 3 else f"{count} channel{'s' * (count > 1)}"
+            names = self.channel_names
+            if len(names) == count <= _MOST_CHANNELS and not self.rgb:
+                kind += f" ({', '.join(names)})"
             return f"{text}, {kind}."
-        if short := [size for size in self.shape if 1 < size <= _MOST_CHANNELS]:
-            return (
-                f"{text}. If the axis of {short[-1]} holds channels, say so under “Channel axis”."
-            )
+        unnamed = [n for axis, n in enumerate(self.shape) if not (origin and origin.is_named(axis))]
+        if short := [str(size) for size in unnamed if 1 < size <= _MOST_CHANNELS]:
+            sizes = " or ".join(dict.fromkeys(short))
+            return f"{text}. If the axis of {sizes} holds channels, say so under “Channel axis”."
         return f"{text}."
+
+
+def can_be_channels(layers: Sequence[Image]) -> bool:
+    shapes = {tuple(level.shape for level in _arrays(layer)) for layer in layers}
+    return len(shapes) == 1 and not any(layer.rgb for layer in layers)
+
+
+def _arrays(layer: Image) -> list[Any]:
+    return list(layer.data) if layer.multiscale else [layer.data]
+
+
+def _levels(layer: Image) -> tuple[Any, ...]:
+    if np.dtype(layer.dtype).kind not in "iuf":
+        raise ValueError(
+            f"“{layer.name}” holds {layer.dtype} values, not intensities. "
+            "Choose the image that it was made from."
+        )
+    return tuple(map(_unwrap, _arrays(layer)))
 
 
 def _unwrap(data: Any) -> Any:
@@ -138,13 +214,34 @@ def _unwrap(data: Any) -> Any:
     return data.data if hasattr(data, "dims") and hasattr(data, "coords") else data
 
 
-def _channel_axis(layer: Image, choice: AxesChoice) -> int | None:
-    ndim: int = layer.ndim
+def _axis(layer: Image, axis: object, kind: str) -> int:
+    if not isinstance(axis, Integral) or not -layer.ndim <= int(axis) < layer.ndim:
+        raise ValueError(
+            f"“{layer.name}” has {layer.ndim} axes, so {axis!r} cannot be its {kind} axis. "
+            "Choose one of them, or leave it automatic."
+        )
+    return int(axis) % int(layer.ndim)
+
+
+def _labelled(layer: Image, letter: str) -> list[int]:
+    labels = enumerate(layer.axis_labels)
+    return [axis for axis, label in labels if LETTERS_BY_LABEL.get(str(label).lower()) == letter]
+
+
+def _channel_axis(layer: Image, choice: AxesChoice, letters: str) -> int | None:
     if layer.rgb:
-        return ndim
-    if ndim < 3 or choice.channel == "none":
+        return int(layer.ndim)
+    if choice.channel_axis is None:
         return None
-    if choice.channel == "auto":
-        labels = [str(label).lower() for label in layer.axis_labels]
-        return next((axis for axis, label in enumerate(labels) if label in _CHANNEL_LABELS), None)
-    return ndim + choice.channel if -choice.channel <= ndim else None
+    if choice.channel_axis != "auto":
+        if layer.ndim < 3:
+            raise ValueError(f"“{layer.name}” is one plane, so it has no channel axis.")
+        return _axis(layer, choice.channel_axis, "channel")
+    found = _labelled(layer, "C") + [letters.index(each) for each in "SC" if each in letters]
+    return found[0] if found and layer.ndim > 2 else None
+
+
+def _stack_axis(axes: list[int], letters: str, added: int) -> int | None:
+    """Depth before time, as in Batch, and else the last of the axes."""
+    named = [axis for each in "TZ" for axis in axes if letters[axis - added :].startswith(each)]
+    return (named or axes)[-1] if axes else None

@@ -2,21 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from functools import partial
-from math import prod
+from itertools import takewhile
 from typing import TYPE_CHECKING, Any
 
-from numpy.typing import NDArray
-from qtpy.QtCore import QObject, QTimer
+from qtpy.QtCore import QObject
 
-from napari_nlh._layers.compute import denoise_part, measure
-from napari_nlh._layers.results import GEOMETRY, LOOK
-from napari_nlh._layers.runner import Runner, Task
+from napari_nlh._layers.lazy import with_part
+from napari_nlh._layers.parts import Parts
+from napari_nlh._layers.results import GEOMETRY
 from napari_nlh._layers.viewport import middle, visible_region
-from napari_nlh._widgets.panel import Subscriptions
+from napari_nlh._widgets.events import Soon, Subscriptions
+from napari_nlh._widgets.newest import Newest
 from .overlay import Overlay
+from .stages import LARGEST_SIDE, Denoising, Measuring, stages_of
 
 if TYPE_CHECKING:
     from napari import Viewer
@@ -28,51 +29,50 @@ if TYPE_CHECKING:
     from napari_nlh._widgets.controls import Note
     from nlh_cy import NoiseModel
 
-Inputs = Callable[[], tuple[list[tuple["Image", "Source"]], "Settings"]]
-
-_SETTLE_MILLISECONDS = 30  # a drag sends many events; wait for a pause
-_QUICK_SIDE = 512  # of a larger view, this much of the middle is shown first
-_LARGEST_SIDE = 2048
+_REMEMBERED = 24  # settings, so that going back to an earlier Strength takes no time
 
 
 @dataclass(frozen=True)
-class _Request:
-    """One layer's share of a preview. Requests are equal if they give the same pixels."""
+class _View:
+    """One source's share of a preview. Views are equal if they give the same pixels."""
 
-    layer: Image
     source: Source = field(compare=False)
-    source_key: object
+    key: object
     settings: Settings
     region: Region
 
 
 class Preview:
-    """Only the newest request counts: it cancels the one in hand, and starts when that ends."""
+    """Shows the best picture that is ready, and works on the next better one.
+
+    Drafts have a thread of their own, so that they go on while a long run of frames is denoised.
+    """
 
     def __init__(
         self,
         viewer: Viewer,
         owner: QObject,
-        inputs: Inputs,
+        inputs: Callable[[], tuple[list[Source], Settings]],
         note: Note,
+        on_findings: Callable[[Sequence[str], Sequence[NoiseModel]], object],
         on_layer_deleted: Callable[[], object],
     ) -> None:
         self._viewer, self._inputs, self._note = viewer, inputs, note
-        self._on_layer_deleted = on_layer_deleted
-        self._active = False
-        self._wanted: list[_Request] = []
-        self._started: list[_Request] = []
+        self._on_findings, self._on_layer_deleted = on_findings, on_layer_deleted
+        self._active = self._keeps_originals = self._is_advancing = False
+        self._views: list[_View] = []
+        self._direction = 0  # in which the user steps through the stack, if nothing else changed
         self._overlays: dict[Image, Overlay] = {}
-        self._models: dict[object, NoiseModel] = {}
+        self._noise: dict[object, Measuring] = {}
+        self._parts: dict[object, Parts] = {}
+        self._failed: set[Parts] = set()
         self._subscriptions = Subscriptions(owner)
-        self._runner = Runner(owner, self._on_finished)
-        self._timer = QTimer(owner)
-        self._timer.setSingleShot(True)
-        self._timer.timeout.connect(self._update)
+        self._quick, self._slow = Newest(owner, self._on_ended), Newest(owner, self._on_ended)
+        self._soon = Soon(owner, self._update)
 
     @property
     def busy(self) -> bool:
-        return self._runner.busy or self._timer.isActive()
+        return self._quick.busy or self._slow.busy or self._soon.pending
 
     def start(self) -> None:
         viewer = self._viewer
@@ -80,8 +80,9 @@ class Preview:
         self._subscriptions.add(
             self.refresh,
             *(camera.center, camera.zoom, viewer.canvas.events.size),
-            *(dims.point, dims.order, dims.ndisplay),
+            *(dims.order, dims.ndisplay),
         )
+        self._subscriptions.add(self._on_step, dims.point)
         self._subscriptions.add(self._on_layer_event, viewer.layers.events)
         self._active = True
         self.refresh()
@@ -89,125 +90,201 @@ class Preview:
     def stop(self) -> None:
         self._active = False
         self._subscriptions.clear()
-        self._timer.stop()
-        self._want([])
-        self._models = {}
+        self._soon.cancel()
+        self._forget()
         self._note.say("")
 
     def refresh(self) -> None:
         """Something changed that the preview may depend on."""
         if self._active:
-            self._timer.start(_SETTLE_MILLISECONDS)
+            self._soon.ask()
+
+    def keep_originals(self, keep: bool) -> None:
+        """Leave originals visible even where they show through, for Compare to part them."""
+        self._keeps_originals = keep
+        for overlay in self._overlays.values():
+            overlay.keep_original(keep)
+
+    def _forget(self) -> None:
+        self._noise, self._parts, self._failed = {}, {}, set()
+        self._want([])
 
     def _on_layer_event(self, event: Any) -> None:
         """The layer list passes on its layers' events too."""
         origin = event.sources[0]  # `source` would be the list
         if event.type == "removed":
             self.refresh()
-        elif event.type in LOOK and origin in self._overlays:
-            self._overlays[origin].copy_look()
         elif event.type in (*GEOMETRY, "affine", "data") and any(
-            origin is request.layer for request in self._wanted
+            origin in source.layers for source in self._sources()
         ):
-            self._models = {}
-            self._want([])
+            self._forget()
             self.refresh()
+
+    def _sources(self) -> list[Source]:
+        """Those of which anything is remembered."""
+        measured = [noise.source for noise in self._noise.values()]
+        return measured + [parts.source for parts in self._parts.values()]
+
+    def _on_step(self) -> None:
+        """A frame that is ready is shown before napari draws, or the raw one would flash up."""
+        was_pending = self._soon.pending
+        self.refresh()
+        if was_pending or self._is_advancing or not self._views:
+            return
+        with suppress(ValueError):  # `_update` will say why
+            views = self._wanted()
+            layers = {layer for view in views for layer in view.source.layers}
+            # Layers must not come or go here, since napari may be in the midst of removing one.
+            if layers == self._overlays.keys() and _step(self._views[0], views[0]):
+                self._soon.cancel()
+                self._want(views)
 
     def _update(self) -> None:
         if any(overlay.was_deleted for overlay in self._overlays.values()):
             self._on_layer_deleted()
             return
         try:
-            self._want(self._requests())
+            self._want(self._wanted())
         except ValueError as error:
-            self._want([])
-            self._note.say(str(error), problem=True)
+            self._give_up(str(error))
 
-    def _requests(self) -> list[_Request]:
+    def _give_up(self, reason: str) -> None:
+        self._want([])
+        self._note.say(reason, problem=True)
+
+    def _wanted(self) -> list[_View]:
         sources, settings = self._inputs()
         if self._viewer.dims.ndisplay == 3:
             raise ValueError("The preview needs the 2D view. Denoise works in either.")
-        requests = [
-            _Request(layer, source, source.key, settings, region)
-            for layer, source in sources
-            if (region := visible_region(self._viewer, layer))
-        ]
-        if not requests:
+        views = []
+        for source in sources:
+            if region := visible_region(self._viewer, source.layers[0]):
+                region = (slice(0, 1),) * source.is_split + region + (slice(0, 1),) * source.rgb
+                if (axis := source.channel_axis) is not None:
+                    region = with_part(region, axis, slice(0, 1))  # a block holds all channels
+                views.append(_View(source, (*source.layers, source.key), settings, region))
+        if not views:
             raise ValueError("The image is out of view, so there is nothing to preview.")
-        return requests
+        return views
 
-    def _want(self, requests: list[_Request]) -> None:
-        if requests == self._wanted:
+    def _want(self, views: list[_View]) -> None:
+        if views != self._views:
+            self._direction = _step(self._views[0], views[0]) if views and self._views else 0
+        self._views = views
+        layers = [layer for view in views for layer in view.source.layers]
+        if unwanted := [layer for layer in self._overlays if layer not in layers]:
+            with self._viewer.layers.batched_update():  # napari collects garbage once, not for each
+                for layer in unwanted:
+                    self._overlays.pop(layer).remove()
+        self._advance()
+
+    def _advance(self) -> None:
+        self._is_advancing = True  # showing a picture may move napari's sliders
+        try:
+            self._show_and_start()
+        finally:
+            self._is_advancing = False
+
+    def _show_and_start(self) -> None:
+        urgent: list[Measuring | Denoising] = []  # without these, there is no picture
+        drafts: list[Denoising] = []
+        finals: list[Denoising] = []
+        ahead: list[Denoising] = []
+        for view in self._views:
+            if (noise := self._measuring(view)) and noise.model is None:
+                urgent.append(noise)
+                continue
+            stages = self._stages(view, noise.model if noise else view.settings.noise)
+            pending = _missing(stages)
+            ready = stages[: len(stages) - len(pending)]
+            self._show(view, ready[-1] if ready else None)
+            (drafts if ready else urgent).extend(pending[:-1])
+            finals += pending[-1:]
+            if ready and (frame := ready[-1].next_frame(self._direction)):
+                ahead += _missing([stage.on(frame) for stage in (stages[0], stages[-1])])
+        self._quick.want([*urgent, *(job for job in ahead if job.is_draft), *drafts])
+        self._slow.want(
+            [*finals, *(job for job in ahead if not job.is_draft)], may_start=not (urgent or drafts)
+        )
+        self._tell(has_picture=not urgent, is_final=not finals)
+
+    def _measuring(self, view: _View) -> Measuring | None:
+        if not view.settings.needs_estimate:
+            return None
+        key = view.key, view.settings.channels
+        return self._noise.setdefault(key, Measuring(view.source, view.settings))
+
+    def _stages(self, view: _View, noise: NoiseModel | None) -> list[Denoising]:
+        source, stages = view.source, []
+        planned = stages_of(source, replace(view.settings, noise=noise), view.region)
+        for number, (settings, region) in enumerate(planned, 1):
+            key = view.key, settings
+            parts = self._parts.pop(key, None) or Parts(source, source.levels[0], settings)
+            self._parts[key] = parts
+            is_draft = number < len(planned)
+            if not (is_draft and parts in self._failed):
+                stages.append(Denoising(parts, region, is_draft, bool(self._direction)))
+        for oldest in list(self._parts)[: -_REMEMBERED * len(self._views)]:
+            self._failed.discard(self._parts.pop(oldest))
+        return stages
+
+    def _show(self, view: _View, stage: Denoising | None) -> None:
+        source = view.source
+        block = stage and stage.parts.held(stage.region)
+        for index, layer in enumerate(source.layers):
+            if stage and block and layer in self._viewer.layers:
+                if layer not in self._overlays:
+                    self._overlays[layer] = Overlay(self._viewer, layer, self._keeps_originals)
+                self._overlays[layer].show(source, index, block, stage.region)
+            elif layer in self._overlays:
+                self._overlays[layer].expect(view.region)
+
+    def _tell(self, *, has_picture: bool, is_final: bool) -> None:
+        if not self._views:
             return
-        self._wanted, self._started = requests, []
-        regions = {request.layer: request.region for request in requests}
-        for layer in list(self._overlays):
-            if layer in regions:
-                self._overlays[layer].expect(regions[layer])
-            else:
-                self._overlays.pop(layer).remove()
-        self._runner.cancel()
-        if requests:
+        if not has_picture:
             self._note.say("Updating the preview…")
-        self._start_if_idle()
-
-    def _start_if_idle(self) -> None:
-        if self._wanted and not self._runner.busy:
-            self._started = self._wanted
-            self._runner.start(partial(self._compute, self._started, self._models))
-
-    def _compute(
-        self, requests: list[_Request], models: dict[object, NoiseModel], task: Task
-    ) -> None:
-        """On the working thread."""
-        drafts = [draft for request in requests if (draft := _draft(request))]
-        finals = [replace(each, region=middle(each.region, _LARGEST_SIDE)) for each in requests]
-        for step in (*drafts, *finals):
-            task.progress(0.0)
-            task.send(self._show, requests, step.layer, step.region, _denoise(step, models, task))
-            if drafts and step is drafts[-1]:
-                task.send(self._say_draft, requests)
-
-    def _say_draft(self, requests: list[_Request]) -> None:
-        if requests is self._wanted:
+        elif not is_final:
             self._note.say("This is a quick draft. Finishing the preview…")
-
-    def _show(
-        self, requests: list[_Request], layer: Image, region: Region, pixels: NDArray[Any]
-    ) -> None:
-        if requests is self._wanted and layer in self._viewer.layers:
-            if layer not in self._overlays:
-                self._overlays[layer] = Overlay(self._viewer, layer)
-            self._overlays[layer].show(region, pixels)
-
-    def _on_finished(self, task: Task) -> None:
-        if self._started is not self._wanted:
-            self._start_if_idle()
-        elif task.error is not None:
-            self._want([])
-            self._note.say(task.error, problem=True)
-        elif any(middle(each.region, _LARGEST_SIDE) != each.region for each in self._wanted):
+        elif any(middle(view.region, LARGEST_SIDE) != view.region for view in self._views):
             self._note.say("The preview covers the middle of the view. Zoom in to fill it.")
-        elif self._wanted:
+        else:
             self._note.say("Previewing what is in view. Denoise does the rest.")
+        if has_picture and is_final:
+            self._on_findings(*self._findings())
+
+    def _findings(self) -> tuple[list[str], list[NoiseModel]]:
+        warnings, models = [], []
+        for view in self._views:
+            noise = self._measuring(view)
+            model = noise.model if noise else view.settings.noise
+            warnings += (noise.warnings if noise else []) + self._stages(view, model)[
+                -1
+            ].parts.warnings
+            models += [model] if model else []
+        return warnings, models
+
+    def _on_ended(self, job: object, error: str | None) -> None:
+        if error and isinstance(job, Denoising) and job.is_draft:
+            self._failed.add(job.parts)  # the result may still succeed, or else says why not
+        elif error:
+            self._give_up(error)
+            return
+        if not self._soon.pending:  # or what it would show is already stale
+            self._advance()
 
 
-def _draft(request: _Request) -> _Request | None:
-    """Something to show first if the request is slow: the view's middle, without other slices."""
-    draft = request
-    if prod(part.stop - part.start for part in request.region) > 2 * _QUICK_SIDE**2:
-        draft = replace(draft, region=middle(request.region, _QUICK_SIDE))
-    if request.source.stack_axis is not None and request.settings.uses_neighbors:
-        draft = replace(draft, settings=replace(request.settings, neighbors=0))
-    return None if draft is request else draft
+def _missing(stages: list[Denoising]) -> list[Denoising]:
+    """Those that are better than the best one that is ready."""
+    return list(takewhile(lambda stage: not stage.parts.held(stage.region), stages[::-1]))[::-1]
 
 
-def _denoise(request: _Request, models: dict[object, NoiseModel], task: Task) -> NDArray[Any]:
-    """With the noise of the whole layer, as in the final result, measured only once."""
-    source, settings = request.source, request.settings
-    if settings.needs_estimate:
-        key = request.layer.unique_id, source.key, settings.channels
-        if key not in models:
-            models[key] = measure(source, source.levels[0], settings)
-        settings = replace(settings, noise=models[key])
-    return denoise_part(source, source.levels[0], settings, task.progress, request.region)
+def _step(old: _View, new: _View) -> int:
+    """1 or -1 if only the frame changed, by whether it is a later one, and else 0."""
+    axis = new.source.stack_axis
+    if axis is None or old.key != new.key:
+        return 0
+    if replace(old, region=with_part(old.region, axis, new.region[axis])) != new:
+        return 0
+    forward = (new.region[axis].start - old.region[axis].start) % new.source.shape[axis]
+    return 1 if 2 * forward <= new.source.shape[axis] else -1

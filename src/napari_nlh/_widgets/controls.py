@@ -6,7 +6,7 @@ from typing import Any
 
 from magicgui.widgets import CheckBox, ComboBox, Container, Label, PushButton, Widget
 from qtpy.QtCore import Qt
-from qtpy.QtWidgets import QComboBox, QSizePolicy
+from qtpy.QtWidgets import QComboBox, QSizePolicy, QWidget
 
 Choices = Sequence[tuple[str, Any]]
 
@@ -20,7 +20,7 @@ def tip(text: str) -> str:
 
 def button(text: str, tooltip: str, on_click: Callable[[], object]) -> PushButton:
     widget = PushButton(text=text, tooltip=tip(tooltip))
-    widget.clicked.connect(on_click)
+    widget.clicked.connect(on_click, max_args=0, check_nargs=False)  # Qt's have no signature
     return widget
 
 
@@ -30,12 +30,19 @@ def check_box(text: str, tooltip: str) -> CheckBox:
 
 def combo_box(label: str, tooltip: str, choices: Choices | Callable[[Any], Choices]) -> ComboBox:
     """A list of choices that a long entry, such as a layer's name, does not widen."""
-    widget = ComboBox(label=label, tooltip=tip(tooltip), choices=choices)
+    widget = ComboBox(label=label, tooltip=tip(tooltip), choices=choices, nullable=False)
     widget.native.setSizeAdjustPolicy(
         QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon
     )
     widget.native.setMinimumContentsLength(8)
     return widget
+
+
+def holding(native: QWidget) -> Container[Widget]:
+    """A plain Qt widget among magicgui's."""
+    container = column()
+    container.native.layout().addWidget(native)
+    return container
 
 
 def column(*widgets: Widget) -> Container[Widget]:
@@ -58,15 +65,20 @@ class Note(Label):
 
     def __init__(self) -> None:
         super().__init__(visible=False)
+        self._said = "", False
         self.native.setTextFormat(Qt.TextFormat.PlainText)
         self.native.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
         self.native.setWordWrap(True)
         self.native.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
 
     def say(self, text: str, *, problem: bool = False) -> None:
+        if (text, problem) == self._said:  # the preview speaks often, and restyling is slow
+            return
         self.native.setText(text)
         mark = "QLabel { border-left: 3px solid #e8890c; padding-left: 4px; }"
-        self.native.setStyleSheet(mark if problem else "")
+        if problem != self._said[1]:
+            self.native.setStyleSheet(mark if problem else "")
+        self._said = text, problem
         self.visible = bool(text)
 
 

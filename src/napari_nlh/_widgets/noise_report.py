@@ -2,32 +2,33 @@
 
 from __future__ import annotations
 
+import html
 import math
 from typing import TYPE_CHECKING, Any
 
-import matplotlib
+import numpy as np
 from magicgui.widgets import Label
-from matplotlib.backends.backend_qtagg import FigureCanvasQTAgg
-from matplotlib.figure import Figure
-from matplotlib.rcsetup import cycler
 from napari.utils.theme import get_theme
-from qtpy.QtCore import Qt
+from qtpy.QtCore import QObject, Qt
+from qtpy.QtGui import QImage, QPixmap
+from qtpy.QtWidgets import QSizePolicy
 
 from .controls import Note, column, tip
+from .newest import Newest
+from .noise_plot import Drawing
 
 if TYPE_CHECKING:
     from nlh_cy import NoiseModel
 
-_PLOT_HEIGHT = 340
+_LEAST_WIDTH = 280
+_SCROLL_BAR = 16  # The plot may make the panel long enough to get one.
 _CELL = 'align="right" style="padding-right: 14px"'
-# From Okabe and Ito's colours for colour-blind readers, those that show on dark and on light.
-_LINE_COLOURS = ("#d55e00", "#009e73", "#3d9be0", "#cc79a7", "#e69f00")
 
 
 class NoiseReport:
     """Two widgets, `text` and `plot`, that are out of view until there is a model."""
 
-    def __init__(self) -> None:
+    def __init__(self, owner: QObject) -> None:
         self.sentence = Note()
         self.table = Label(
             tooltip=tip(
@@ -38,40 +39,60 @@ class NoiseReport:
         )
         self.table.native.setTextFormat(Qt.TextFormat.RichText)
         self.table.native.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
-        self.figure = Figure()
-        self._canvas: Any = FigureCanvasQTAgg(self.figure)  # type: ignore[no-untyped-call]
-        self._canvas.setFixedHeight(_PLOT_HEIGHT)
-        self._canvas.setToolTip(
-            tip(
-                "Top: how the noise changes with brightness. Bottom: how much noise there is "
-                "in fine and in coarse detail."
+        self.plot = Label(
+            tooltip=tip(
+                "Top: how the noise changes with brightness; the line should follow the measured "
+                "points. Below: how much noise there is in fine and in coarse detail."
             )
         )
-        self.text, self.plot = column(self.sentence, self.table), column()
-        self.plot.native.layout().addWidget(self._canvas)
+        self.plot.native.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
+        self.text = column(self.sentence, self.table)
+        self.drawing: Drawing | None = None
+        self._painter = Newest(owner, self._on_drawn)
+        self.clear()
+
+    @property
+    def busy(self) -> bool:
+        return self._painter.busy
+
+    def clear(self) -> None:
+        self.drawing = None
+        self._painter.want([])
         self.text.visible = self.plot.visible = False
 
-    def present(self, model: NoiseModel, theme_name: str) -> None:
+    def present(self, model: NoiseModel, names: list[str], theme_name: str, width: int) -> None:
+        """`names` are those of the channels, if they have any."""
         self.sentence.say(model.describe())
-        self.table.value = _table(model)
-        self.text.visible = self.plot.visible = True
-        with matplotlib.rc_context(_style(theme_name)):
-            self.figure.clear()
-            self.figure.set_facecolor(matplotlib.rcParams["figure.facecolor"])
-            self.figure.set_layout_engine("constrained")
-            model.plot(self.figure)
-            rows = self.figure.add_gridspec(len(self.figure.axes), 1)  # the dock is narrow
-            for index, axes in enumerate(self.figure.axes):
-                axes.set_subplotspec(rows[index])
-            self._canvas.draw()  # ticks take their colours when they are first drawn
+        self.table.value = _table(model, names)
+        self.text.visible = True
+        theme, density = get_theme(theme_name), self.plot.native.devicePixelRatioF()
+        colours = theme.background.as_hex(), theme.text.as_hex()
+        self.drawing = Drawing(model, *colours, max(width - _SCROLL_BAR, _LEAST_WIDTH), density)
+        self._painter.want([self.drawing])
+
+    def _on_drawn(self, drawing: Drawing, error: str | None) -> None:
+        if drawing is not self.drawing:
+            self._painter.want([self.drawing] if self.drawing else [])
+            return
+        if error:
+            self.plot.value = html.escape(f"The plot failed: {error}")
+        else:
+            height, width, _ = drawing.pixels.shape
+            pixels: Any = np.ascontiguousarray(drawing.pixels).tobytes()
+            picture: Any = QPixmap.fromImage(
+                QImage(pixels, width, height, QImage.Format.Format_RGBA8888)
+            )
+            picture.setDevicePixelRatio(drawing.density)
+            self.plot.native.setPixmap(picture)
+        self.plot.visible = True
 
 
-def _table(model: NoiseModel) -> str:
-    rows = [("Channel", "Noise (σ)", "Gain", "Offset")]
-    for index, (sigma, gain, offset) in enumerate(
-        zip(model.sigma, model.gain, model.offset, strict=True)
-    ):
-        rows.append((str(index), _number(sigma), _number(gain), _number(offset)))
+def _table(model: NoiseModel, names: list[str]) -> str:
+    if len(names) != len(model.sigma):
+        names = list(map(str, range(len(model.sigma))))
+    rows: list[tuple[str, ...]] = [("Channel", "Noise (σ)", "Gain", "Offset")]
+    for name, *numbers in zip(names, model.sigma, model.gain, model.offset, strict=True):
+        rows.append((html.escape(name), *map(_number, numbers)))
     lines = []
     for index, cells in enumerate(rows):
         tag = "td" if index else "th"
@@ -83,12 +104,3 @@ def _number(value: float) -> str:
     if math.isnan(value):
         return "–"
     return f"{value:.0f}" if 1e3 <= abs(value) < 1e7 else f"{value:.3g}"
-
-
-def _style(theme_name: str) -> dict[Any, Any]:
-    theme = get_theme(theme_name)
-    background, text = theme.background.as_hex(), theme.text.as_hex()
-    backgrounds = ("figure.facecolor", "axes.facecolor", "legend.facecolor")
-    inks = ("text.color", "axes.labelcolor", "axes.edgecolor", "xtick.color", "ytick.color")
-    lines = {"axes.prop_cycle": cycler(color=_LINE_COLOURS), "font.size": 8}
-    return {**dict.fromkeys(backgrounds, background), **dict.fromkeys(inks, text), **lines}

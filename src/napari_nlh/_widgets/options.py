@@ -1,16 +1,18 @@
 """The controls behind `Settings`, shared by the Denoise and Batch widgets."""
 
 import math
-import os
 from collections.abc import Callable
+from typing import Any
 
-from magicgui.widgets import ComboBox, FloatSlider, LineEdit
+import numpy as np
+from magicgui.widgets import ComboBox, EmptyWidget, FloatSlider, LineEdit, Widget
 from qtpy.QtWidgets import QAbstractSpinBox
 
+from napari_nlh._layers import choices
 from napari_nlh._layers.settings import Settings
 from nlh_cy import NoiseModel
-from .controls import Note, button, column, combo_box, field, tip
-from .model_files import ask_and_load
+from .controls import Choices, Note, button, column, combo_box, field, tip
+from .dialogs import ask_and_load
 from .paper_options import PaperOptions
 
 _NARROW_READOUT = "min-width: 36px; max-width: 36px; padding: 0; background: transparent;"
@@ -18,27 +20,63 @@ _NARROW_READOUT = "min-width: 36px; max-width: 36px; padding: 0; background: tra
 
 def channels_box() -> ComboBox:
     return combo_box(
-        "Channels",
-        "Colours show the same scene and help each other. Separate channels, such as different "
-        "dyes, are kept apart so that nothing bleeds between them. Automatic decides from the "
-        "image.",
-        [("Automatic", "auto"), ("Colours", "color"), ("Separate (dyes)", "independent")],
+        "Image kind",
+        "The colours of a photograph show the same scene and help each other. Separate dyes are "
+        "kept apart, so that nothing bleeds between them. Automatic decides from the image.",
+        choices.CHANNELS,
     )
 
 
-class Options:
-    """Groups of controls for a widget to arrange. `on_change` hears of every edit."""
+class _NumbersBox(LineEdit):
+    """Text, since a spin box would round 0.0004 to 0. A script may set numbers or None."""
 
-    def __init__(self, on_change: Callable[[], object] = lambda: None) -> None:
-        self._on_change = on_change
+    @property
+    def value(self) -> str:
+        return str(self.get_value())
+
+    @value.setter
+    def value(self, value: Any) -> None:
+        self.native.setText("" if value is None else " ".join(map(str, np.atleast_1d(value))))
+
+
+class _ModelHolder(EmptyWidget):
+    """A noise model as a child that scripts can read and set. It shows nothing."""
+
+    def __init__(self, on_set: Callable[[], object]) -> None:
+        self._on_set = on_set
         self._model: NoiseModel | None = None
+        super().__init__(visible=False)
+
+    @property
+    def value(self) -> Any:
+        return self._model
+
+    @value.setter
+    def value(self, model: Any) -> None:
+        if not isinstance(model, NoiseModel | None):
+            raise TypeError(f"noise must be a NoiseModel or None, not {type(model).__name__}.")
+        self._model = model
+        self._on_set()
+
+
+class Options:
+    """Groups of controls for a widget to arrange. `on_change` hears of every edit.
+
+    `maps` gives the layers that could hold σ by pixel, if the widget can use any.
+    """
+
+    def __init__(
+        self,
+        on_change: Callable[[], object] = lambda: None,
+        maps: Callable[[], Choices] | None = None,
+    ) -> None:
+        self._on_change = on_change
+        self.noise = _ModelHolder(self._on_model_set)
         self._model_origin = ""
         self.strength = FloatSlider(
             label="Strength",
             value=Settings.strength,
-            min=0.0,
-            max=3.0,
-            step=0.05,
+            **choices.STRENGTH,
             tooltip=tip(
                 "1 removes the noise that was measured. Go lower to keep more fine detail and "
                 "some grain, or higher for a smoother image. 0 changes nothing."
@@ -50,16 +88,23 @@ class Options:
             "Quality",
             "Balanced suits most images. Fast is for large data. Best recovers a little more "
             "detail and takes several times as long.",
-            [("Fast", "fast"), ("Balanced", "balanced"), ("Best (slow)", "best")],
+            choices.PRESETS,
         )
         self.quality.value = Settings.preset
         self.noise_source = combo_box(
             "Noise",
             "How strong the noise is. It is normally measured in each image. A noise model from "
             "the Estimate noise widget treats a series of images alike.",
-            [("Measure in the image", "auto"), ("Known level", "sigma"), ("Noise model", "model")],
+            [("Measure in the image", "auto"), ("Known level", "sigma"), ("Noise model", "model")]
+            + [("Known by pixel", "map")] * bool(maps),
         )
-        self.sigma = LineEdit(  # a spin box would round 0.0004 to 0
+        self.sigma_layer = combo_box(
+            "Layer of σ",
+            "A layer that holds the noise's standard deviation at each pixel, such as a camera's "
+            "calibration. One plane serves for all slices.",
+            lambda _: maps() if maps else [],
+        )
+        self.sigma = _NumbersBox(
             label="Level (σ)",
             tooltip=tip(
                 "The standard deviation of the noise, in the image's intensity units: one "
@@ -77,49 +122,75 @@ class Options:
             "Neighbours",
             "How many slices or frames on each side help to clean a slice. Automatic uses them "
             "only where they look alike. None treats every slice on its own.",
-            [("Automatic", "auto"), ("None", 0), *((f"{n} on each side", n) for n in range(1, 5))],
+            choices.NEIGHBORS,
         )
         self.workers = combo_box(
             "Threads",
             "How many processor cores to use. The result is the same with any number.",
-            [("All cores", 0), *((str(n), n) for n in range(1, (os.cpu_count() or 1) + 1))],
+            choices.WORKERS,
         )
         self.paper = PaperOptions(self._refresh)
 
         self._sigma_field = field(self.sigma)
-        self._model_group = column(self.model_note, self.load_button)
+        self._map_field = field(self.sigma_layer)
+        self._model_group = column(self.model_note, self.load_button, self.noise)
         self.main_group = column(field(self.strength), field(self.quality), self.reminder)
-        self.noise_group = column(field(self.noise_source), self._sigma_field, self._model_group)
+        self.noise_group = column(
+            field(self.noise_source), self._sigma_field, self._map_field, self._model_group
+        )
         self._show_relevant()
         for control in (
             self.strength,
             self.quality,
             self.noise_source,
-            self.sigma,
+            self.sigma_layer,
             self.channels,
             self.neighbors,
         ):
             control.changed.connect(self._refresh)
+        self.sigma.changed.connect(self._on_sigma_set)
+
+    def controls(self) -> dict[str, Widget]:
+        """By the keyword that each stands for."""
+        names = ("strength", "sigma", "noise", "channels", "neighbors", "workers")
+        return {"preset": self.quality} | {name: getattr(self, name) for name in names}
 
     def settings(self) -> Settings:
         """What the controls say, or ValueError with advice."""
         source = self.noise_source.value
-        if source == "model" and self._model is None:
+        if source == "model" and self.noise.value is None:
             raise ValueError("Load a noise model, or set “Noise” to “Measure in the image”.")
+        if source == "map" and self.sigma_layer.value is None:
+            raise ValueError("Open the map of σ, or set “Noise” to “Measure in the image”.")
+        sigma = self.sigma_layer.value if source == "map" else None
         return Settings(
             strength=round(self.strength.value, 2),
             preset=self.paper.preset() or self.quality.value,
-            sigma=_parse_sigma(self.sigma.value) if source == "sigma" else None,
-            noise=self._model if source == "model" else None,
+            sigma=_parse_sigma(self.sigma.value) if source == "sigma" else sigma,
+            noise=self.noise.value if source == "model" else None,
             channels=self.channels.value,
             neighbors=self.neighbors.value,
-            workers=self.workers.value or None,
+            workers=self.workers.value,
         )
 
     def use_model(self, model: NoiseModel, origin: str) -> None:
-        self._model, self._model_origin = model, origin
-        self.model_note.say(model.describe())
-        self.noise_source.value = "model"
+        self.noise.value = model
+        self._model_origin = f" of “{origin}”"
+        self._show_relevant()
+
+    def _on_model_set(self) -> None:
+        model, self._model_origin = self.noise.value, ""
+        self.model_note.say(model.describe() if model else "")
+        if model or self.noise_source.value == "model":
+            self.noise_source.value = "model" if model else "auto"
+        self._refresh()
+
+    def _on_sigma_set(self) -> None:
+        """Unless the user is typing, it was a script, which means it to count."""
+        if self.sigma.value:
+            self.noise_source.value = "sigma"
+        elif self.noise_source.value == "sigma" and not self.sigma.native.hasFocus():
+            self.noise_source.value = "auto"
         self._refresh()
 
     def _load_model(self) -> None:
@@ -132,15 +203,16 @@ class Options:
 
     def _show_relevant(self) -> None:
         self._sigma_field.visible = self.noise_source.value == "sigma"
+        self._map_field.visible = self.noise_source.value == "map"
         self._model_group.visible = self.noise_source.value == "model"
         self.reminder.say(self._given_noise())
         self.quality.enabled = self.paper.method.value == "tuned"
 
     def _given_noise(self) -> str:
         """Kept in view, since noise that is given for one image may not suit the next."""
-        if self.noise_source.value == "model" and self._model is not None:
-            return f"Using the noise model of “{self._model_origin}” (see More options)."
-        if self.noise_source.value == "sigma":
+        if self.noise_source.value == "model" and self.noise.value is not None:
+            return f"Using the noise model{self._model_origin} (see More options)."
+        if self.noise_source.value in ("sigma", "map"):
             return "Using a known noise level (see More options)."
         return ""
 

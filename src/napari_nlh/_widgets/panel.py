@@ -3,44 +3,33 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING, Any, ClassVar, Self, cast
 
 import napari
-from magicgui.widgets import Container, ProgressBar, PushButton, Widget
+from magicgui.widgets import Container, PushButton, Widget
 from qtpy.QtCore import QEvent, QObject, QSize, Qt, QTimer
 from qtpy.QtWidgets import QDockWidget, QFrame, QMainWindow, QScrollArea, QWidget
 
 from napari_nlh._layers.canvas import guard_layer_removal
+from napari_nlh._layers.results import look_after_results
 from napari_nlh._layers.runner import Runner, Task
-from .controls import Note, button, column, row, tip
+from .controls import Note, button, column
+from .events import Subscriptions
+from .progress import ProgressRow
 
 if TYPE_CHECKING:
     from napari import Viewer
 
 _WIDTH = 330
-_PROGRESS_STEPS = 1000
-
-
-class Subscriptions:
-    """Connections to napari's events that end with a widget, which the viewer may outlive."""
-
-    def __init__(self, owner: QObject) -> None:
-        self._pairs: list[tuple[Any, Callable[..., object]]] = []
-        owner.destroyed.connect(self.clear)
-
-    def add(self, callback: Callable[..., object], *emitters: Any) -> None:
-        for emitter in emitters:
-            emitter.connect(callback)
-            self._pairs.append((emitter, callback))
-
-    def clear(self) -> None:
-        while self._pairs:
-            emitter, callback = self._pairs.pop()
-            emitter.disconnect(callback)
 
 
 class Panel(Container[Widget]):
-    """A dock widget with one main button, whose work runs on another thread."""
+    """A dock widget with one main button, whose work runs on another thread.
+
+    Its settings are its named children. Calling it does the button's work at once.
+    """
+
+    display_name: ClassVar[str]  # in the manifest
 
     def __init__(self, viewer: Viewer, action: str, tooltip: str) -> None:
         if not hasattr(viewer, "scene"):
@@ -52,22 +41,38 @@ class Panel(Container[Widget]):
         # napari may hand over a proxy, whose layers are not identical to those in its events.
         self._viewer: Viewer = getattr(viewer, "__wrapped__", viewer)
         guard_layer_removal(self._viewer)
+        look_after_results(self._viewer)
         self._subscriptions = Subscriptions(self.native)
-        self._runner = Runner(self.native, self._on_task_finished, self._show_progress)
+        self.progress = ProgressRow(self._cancel)
+        self._runner = Runner(self.native, self._on_task_finished, self.progress.follow)
+        self._on_success: Callable[[Task], object] = self._finish
         self.native.installEventFilter(_DockWatcher(self.native, self._on_undocked))
 
-        self.run_button: PushButton = button(action, tooltip, self._on_run_clicked)
+        self.run_button: PushButton = self._button(action, tooltip, self._run)
         self.run_button.native.setStyleSheet("QPushButton { font-weight: bold; padding: 7px; }")
-        self.progress_bar = ProgressBar(tooltip=tip("How much of the work is done."))
-        self.cancel_button = button("Cancel", "Stop the work.", self._cancel)
-        self._progress_row = row(self.progress_bar, self.cancel_button)
-        self._progress_row.visible = False
-        self.status = Note()
-        self._run_controls = column(self.run_button, self._progress_row, self.status)
+        self.status, self.warning = Note(), Note()
+        self._run_controls = column(self.run_button, self.progress, self.warning, self.status)
+
+    @classmethod
+    def bring_up(cls, viewer: Viewer) -> Self:
+        """The viewer's widget of this kind, opened if need be, and in front."""
+        docked = viewer.window.dock_widgets.values()
+        widget = next((each for each in docked if isinstance(each, cls)), None)
+        if widget is None:
+            widget = cls(viewer)  # type: ignore[call-arg]
+            # Named as the Plugins menu would, so that its entry toggles this one.
+            viewer.window.add_dock_widget(widget, name=f"{cls.display_name} (NLH Denoiser)")
+        dock = widget.native.parent()
+        dock.show()
+        dock.raise_()
+        return widget
 
     @property
     def busy(self) -> bool:
         return self._runner.busy
+
+    def reset_choices(self, *_: Any) -> None:
+        """napari asks for this whenever layers change, but the lists follow them by themselves."""
 
     def _run(self) -> None:
         """Start the work with `_start`, or raise ValueError with advice for the user."""
@@ -77,23 +82,45 @@ class Panel(Container[Widget]):
         """Tell the user how the work ended, if it ended without an error."""
         raise NotImplementedError
 
-    def _lay_out(self, *widgets: Widget) -> None:
+    def _button(self, text: str, tooltip: str, action: Callable[[], object]) -> PushButton:
+        """A button whose action may raise ValueError with advice for the user."""
+
+        def act() -> None:
+            try:
+                action()
+            except ValueError as error:
+                self.status.say(str(error), problem=True)
+
+        return button(text, tooltip, act)
+
+    def _lay_out(self, *widgets: Widget, **settings: Widget) -> None:
+        """Show the widgets. The settings, which lie somewhere in them, become named children."""
         self._content = Container(widgets=widgets, labels=False)
         self._content.native.layout().addStretch()
+        homes = []
+        for name, control in settings.items():
+            home, label = control.native.parentWidget().layout(), control.label
+            homes.append((home.indexOf(control.native), home, control.native))
+            control.name, control.label = name, label  # or the name would replace the label
+        self.extend(settings.values())  # magicgui moves them into our own layout
+        for place, home, native in sorted(homes, key=lambda each: each[0]):
+            home.insertWidget(place, native)
         self.native.layout().addWidget(_ScrollArea(self._content.native))
 
-    def _start(self, work: Callable[[Task], object], message: str) -> None:
+    def _start(
+        self,
+        work: Callable[[Task], object],
+        message: str,
+        on_success: Callable[[Task], object] | None = None,
+    ) -> None:
+        self._on_success = on_success or self._finish
         self.status.say(message)
-        self.run_button.enabled = False
-        self._show_progress(0.0)
-        self._progress_row.visible = True
+        self.progress.begin()
         self._runner.start(work)
+        self._on_busy_changed()
 
-    def _on_run_clicked(self) -> None:
-        try:
-            self._run()
-        except ValueError as error:
-            self.status.say(str(error), problem=True)
+    def _on_busy_changed(self) -> None:
+        self.run_button.enabled = not self.busy
 
     def _cancel(self) -> None:
         if self.busy:
@@ -103,16 +130,14 @@ class Panel(Container[Widget]):
     def _on_undocked(self) -> None:
         self._cancel()
 
-    def _show_progress(self, fraction: float) -> None:
-        # A maximum of 0 shows activity, for the steps whose length is unknown.
-        self.progress_bar.max = _PROGRESS_STEPS if fraction > 0 else 0
-        self.progress_bar.value = round(fraction * _PROGRESS_STEPS)
+    def _warn(self, messages: list[str]) -> None:
+        self.warning.say("\n".join(dict.fromkeys(messages)), problem=True)
 
     def _on_task_finished(self, task: Task) -> None:
-        self._progress_row.visible = False
-        self.run_button.enabled = True
+        self.progress.visible = False
+        self._on_busy_changed()
         if task.error is None:
-            self._finish(task)
+            self._on_success(task)
         else:
             self.status.say(task.error, problem=True)
 

@@ -5,16 +5,19 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
+from magicgui.widgets import Widget
 from napari.layers import Image
 
-from napari_nlh._layers.results import is_preview, is_result
-from napari_nlh._layers.source import AxesChoice, Source
+from napari_nlh._layers.origin import origin_of, other_channels
+from napari_nlh._layers.results import is_preview, is_result, original_of
+from napari_nlh._layers.settings import AxesChoice
+from napari_nlh._layers.source import Source, can_be_channels
 from .controls import Choices, Note, check_box, column, combo_box, field
 
 if TYPE_CHECKING:
     from napari import Viewer
 
-    from .panel import Subscriptions
+    from .events import Subscriptions
 
 _SELECTED = "selected"
 
@@ -22,7 +25,8 @@ _SELECTED = "selected"
 class LayerPicker:
     """A list of the image layers that follows the selection in napari's own list.
 
-    It does not follow to a result, or a second click on Denoise would denoise that again.
+    A result stands for its original, or a second click on Denoise would denoise it again. With one
+    channel of a file come its other channels.
     """
 
     def __init__(
@@ -35,7 +39,7 @@ class LayerPicker:
     ) -> None:
         self._viewer, self._on_change, self._several = viewer, on_change, several
         self._group: list[Image] = []  # the last selection of more than one image
-        self._updating = False
+        self._updating = self._has_followed = False
         self._layout: object = None
         self.image = combo_box(
             "Image",
@@ -46,13 +50,13 @@ class LayerPicker:
         self.channel_axis = combo_box(
             "Channel axis",
             "The axis whose slider switches between channels, so that each gets its own noise "
-            "level. Automatic takes an axis that is named c or channel.",
-            lambda _: [("Automatic", "auto"), ("None", "none"), *self._axis_choices(0)],
+            "level. Automatic takes an axis that is named c or channel, or what the file says.",
+            lambda _: [("Automatic", "auto"), ("None", None), *self._axis_choices(0)],
         )
         self.stack_axis = combo_box(
             "Stack axis",
             "The axis, depth or time, along which neighbouring slices look most alike. "
-            "Automatic takes the last one before the image plane.",
+            "Automatic takes the file's depth or time, or else the last one before the plane.",
             lambda _: [("Automatic", "auto"), *self._axis_choices(2)],
         )
         self.fourth_is_data = check_box(
@@ -76,16 +80,31 @@ class LayerPicker:
     def layers(self) -> list[Image]:
         value = self.image.value if hasattr(self, "image") else None
         chosen = self._group if value == _SELECTED else [value]
-        return [layer for layer in self._images() if layer in chosen]
+        return [layer for layer in chosen if layer in self._viewer.layers]
 
     @property
     def axes(self) -> AxesChoice:
         return AxesChoice(self.channel_axis.value, self.stack_axis.value, self.fourth_is_data.value)
 
-    def sources(self) -> list[tuple[Image, Source]]:
-        """The chosen layers with their pixels, or ValueError with advice."""
-        if layers := self.layers:
-            return [(layer, Source.from_layer(layer, self.axes)) for layer in layers]
+    def controls(self) -> dict[str, Widget]:
+        """By the keyword that each stands for."""
+        names = ("channel_axis", "stack_axis", "fourth_is_data")
+        return {"layer": self.image} | {name: getattr(self, name) for name in names}
+
+    def keywords(self) -> dict[str, Any]:
+        layers = self.layers
+        return {"layer": layers if len(layers) > 1 else next(iter(layers), None), **vars(self.axes)}
+
+    def with_channels(self, layer: Image) -> list[Image]:
+        """A layer and those that hold the other channels of its file."""
+        return other_channels(
+            layer, (each for each in _images(self._viewer) if not is_result(each))
+        )
+
+    def sources(self) -> list[Source]:
+        """The chosen images with their pixels, or ValueError with advice."""
+        if groups := by_image(self.layers):
+            return [Source.of(group, _fitted(self.axes, group[0])) for group in groups]
         start = (
             "None of the layers is an image. Open one" if self._viewer.layers else "Open an image"
         )
@@ -93,22 +112,31 @@ class LayerPicker:
             f"{start} with File > Open File(s), or try File > Open Sample > NLH Denoiser."
         )
 
-    def choose(self, layer: Image, axes: AxesChoice) -> None:
-        if layer in self._images():
-            self.image.value = layer
-            self.channel_axis.value = axes.channel
-            self.fourth_is_data.value = axes.fourth_is_data
+    def choose(self, layers: list[Image], axes: AxesChoice) -> None:
+        self._pick(layers)
+        self.channel_axis.value = axes.channel_axis
+        self.fourth_is_data.value = axes.fourth_is_data
 
     def follow_selection(self) -> None:
-        selected = [layer for layer in self._images() if layer in self._viewer.layers.selection]
-        if self._several and len(selected) > 1:
-            self._group = selected
-            self._update(_SELECTED)
-        elif len(selected) == 1 and not is_result(selected[0]):
-            self._group = []
-            self._update(selected[0])
+        selected = [
+            layer for layer in _images(self._viewer) if layer in self._viewer.layers.selection
+        ]
+        if len(selected) == 1 and is_result(selected[0]):
+            original = original_of(self._viewer.layers, selected[0])
+            is_new = not self._has_followed or original not in self.layers
+            selected = [original] if original and is_new else []
+        self._has_followed = True
+        if len(selected) == 1:
+            channels = [layer for layer in self.with_channels(selected[0]) if not _is_alpha(layer)]
+            self._pick(channels if len(by_image(channels)) == 1 else selected)
+        elif len(selected) > 1 and (self._several or len(by_image(selected)) == 1):
+            self._pick(selected)
         else:
             self._update()
+
+    def _pick(self, layers: list[Image]) -> None:
+        self._group = layers if len(layers) > 1 else []
+        self._update(_SELECTED if self._group else next(iter(layers), None))
 
     def _on_layer_event(self, event: Any) -> None:
         """The layer list passes on its layers' events too."""
@@ -142,7 +170,8 @@ class LayerPicker:
         if layout != self._layout:
             self.fourth_is_data.value = False
         self._layout = layout
-        may_have_axis = any(layer.ndim > 2 and not layer.rgb for layer in layers)
+        alone = [group[0] for group in by_image(layers) if len(group) == 1]
+        may_have_axis = any(layer.ndim > 2 and not layer.rgb for layer in alone)
         has_fourth = any(layer.rgb and layer.data.shape[-1] == 4 for layer in layers)
         self._channel_field.visible, self.fourth_is_data.visible = may_have_axis, has_fourth
         self.channel_group.visible = may_have_axis or has_fourth
@@ -150,23 +179,21 @@ class LayerPicker:
 
     def _describe(self) -> None:
         try:
-            sources = [source for _, source in self.sources()]
+            sources = self.sources()
         except ValueError as error:
             self.summary.say(str(error), problem=True)
             return
         names = ", ".join(f"“{source.name}”" for source in sources)
         self.summary.say(sources[0].describe() if len(sources) == 1 else names)
 
-    def _images(self) -> list[Image]:
-        layers = self._viewer.layers
-        return [layer for layer in layers if isinstance(layer, Image) and not is_preview(layer)]
-
     def _image_choices(self, _: object) -> Choices:
-        """From top to bottom, but results last: the first entry is the default."""
-        images = sorted(self._images(), key=lambda layer: not is_result(layer))[::-1]
-        choices: list[tuple[str, Any]] = [(layer.name, layer) for layer in images]
+        choices = image_choices(self._viewer)
         if count := len(self._group):
-            choices.append((f"{count} selected layer{'s' * (count > 1)}", _SELECTED))
+            origin = origin_of(self._group[0])
+            if origin and count > 1 and len(by_image(self._group)) == 1:
+                choices.append((f"{count} channels of {origin.image.path.name}", _SELECTED))
+            else:
+                choices.append((f"{count} selected layer{'s' * (count > 1)}", _SELECTED))
         return choices
 
     def _axis_choices(self, without_last: int) -> Choices:
@@ -179,3 +206,40 @@ class LayerPicker:
             (f"Axis {labels[axis]} ({shape[axis]} long)", axis - ndim)
             for axis in range(ndim - without_last)
         ]
+
+
+def image_choices(viewer: Viewer) -> list[tuple[str, Any]]:
+    """From top to bottom, but results last: the first entry is the default."""
+    images = sorted(_images(viewer), key=lambda layer: not is_result(layer))[::-1]
+    return [(layer.name, layer) for layer in images]
+
+
+def _images(viewer: Viewer) -> list[Image]:
+    return [each for each in viewer.layers if isinstance(each, Image) and not is_preview(each)]
+
+
+def by_image(layers: list[Image]) -> list[list[Image]]:
+    """The layers in groups: the channels of one file's image together, and all others alone."""
+    groups: list[list[Image]] = []
+    for layer in layers:
+        if not any(layer in group for group in groups):
+            taken = [each for group in groups for each in group]
+            alike = [e for e in layers if e not in taken and is_result(e) == is_result(layer)]
+            channels = other_channels(layer, alike)
+            groups.append(channels if can_be_channels(channels) else [layer])
+    return groups
+
+
+def _is_alpha(layer: Image) -> bool:
+    origin = origin_of(layer)
+    return bool(origin and origin.is_alpha)
+
+
+def _fitted(axes: AxesChoice, layer: Image) -> AxesChoice:
+    """Of several layers, some may lack the axes that were chosen for the first."""
+    channel, stack = axes.channel_axis, axes.stack_axis
+    lacks_channel = isinstance(channel, int) and (layer.ndim < 3 or -channel > layer.ndim)
+    lacks_stack = isinstance(stack, int) and -stack > layer.ndim
+    return AxesChoice(
+        "auto" if lacks_channel else channel, "auto" if lacks_stack else stack, axes.fourth_is_data
+    )

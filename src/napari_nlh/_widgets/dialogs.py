@@ -1,4 +1,4 @@
-"""The dialogs that save and load a noise model."""
+"""The dialogs that ask for a file."""
 
 from pathlib import Path
 
@@ -35,6 +35,20 @@ def ask_and_save(model: NoiseModel, parent: Widget, note: Note) -> None:
             note.say(f"“{path.name}” was not saved: {error.strerror or error}", problem=True)
         else:
             note.say(f"Saved as “{path.name}”.")
+
+
+def ask_where_to_save(
+    parent: Widget, suggested: Path, formats: dict[str, tuple[str, ...]]
+) -> Path | None:
+    """The name's extension says the format. A name without one gets the chosen filter's."""
+    suffixes = {f"{name} (*{' *'.join(its)})": its[0] for name, its in formats.items()}
+    dialog = QFileDialog(parent.native, "Save the result", str(suggested.parent))
+    dialog.setAcceptMode(QFileDialog.AcceptMode.AcceptSave)
+    dialog.setNameFilters(list(suffixes))
+    dialog.setDefaultSuffix(next(iter(suffixes.values())))
+    dialog.filterSelected.connect(lambda chosen: dialog.setDefaultSuffix(suffixes[chosen]))
+    dialog.selectFile(suggested.name)
+    return _ask(dialog)
 
 
 def _ask(dialog: QFileDialog) -> Path | None:

@@ -1,0 +1,170 @@
+"""The raw and the denoised intensity through a movie, under the cursor or inside a shape."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from napari.layers import Shapes
+from numpy.typing import NDArray
+from qtpy.QtCore import QObject
+
+from napari_nlh._layers.lazy import size_of, with_part
+from napari_nlh._layers.parts import streamed
+from napari_nlh._layers.results import is_result
+from napari_nlh._layers.shapes import drawn_area
+from napari_nlh._layers.source import Source
+from napari_nlh._layers.viewport import to_pixels
+from napari_nlh._widgets.events import Soon, Subscriptions
+from napari_nlh._widgets.newest import Newest
+from .trace_plot import TracePlot
+
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
+    from napari import Viewer
+
+    from napari_nlh._layers.lazy import Region
+    from napari_nlh._layers.runner import Task
+    from napari_nlh._layers.settings import AxesChoice
+    from .split import Pair
+
+_LAZY_FRAMES = 256  # Of lazy data, each frame must be read or denoised first.
+_MOST_VALUES = 2**26
+_VALUES_AT_ONCE = 2**22
+
+
+@dataclass
+class Trace:
+    """Equal for the same pixels. Calling it, on another thread, fills in `values`."""
+
+    key: tuple[object, bytes]
+    title: str
+    region: Region
+    axis: int
+    arrays: tuple[Any, ...] = field(compare=False)
+    weights: NDArray[Any] = field(compare=False)  # broadcasts to one frame of the region
+    values: list[NDArray[Any]] = field(compare=False, default_factory=list)
+
+    def __call__(self, task: Task) -> None:
+        self.values = [self._means(streamed(each, task.progress), task) for each in self.arrays]
+
+    def serves(self, other: object) -> bool:
+        return other == self
+
+    def _means(self, array: Any, task: Task) -> NDArray[Any]:
+        frames, means = self.region[self.axis], []
+        step = max(_VALUES_AT_ONCE * (frames.stop - frames.start) // size_of(self.region), 1)
+        others = tuple(axis for axis in range(len(self.region)) if axis != self.axis)
+        for start in range(frames.start, frames.stop, step):
+            task.progress(0.0)
+            part = slice(start, min(start + step, frames.stop))
+            pixels = np.asarray(array[with_part(self.region, self.axis, part)], float)
+            counts = np.isfinite(pixels) & self.weights
+            with np.errstate(invalid="ignore"):  # a frame with no pixel that counts is a gap
+                means.append(np.sum(pixels, others, where=counts) / counts.sum(others))
+        return np.concatenate(means)
+
+
+class Traces:
+    """Out of view unless a stack is compared with its result."""
+
+    def __init__(self, viewer: Viewer, owner: QObject, axes: Callable[[], AxesChoice]) -> None:
+        self._viewer, self._axes = viewer, axes
+        self.plot = TracePlot()
+        self.shown: Trace | None = None
+        self._pairs: list[tuple[Source, Source]] = []
+        self._subscriptions = Subscriptions(owner)
+        self._reader = Newest(owner, self._on_read)
+        self._soon = Soon(owner, self._update)
+        self._wanted: Trace | None = None
+
+    @property
+    def busy(self) -> bool:
+        return self._reader.busy or self._soon.pending
+
+    def follow(self, pairs: list[Pair]) -> None:
+        self._subscriptions.clear()
+        self._pairs, self._wanted, self.shown = [], None, None
+        for before, after in pairs:
+            try:
+                raw, denoised = (Source.of([layer], self._axes()) for layer in (before, after))
+            except ValueError:  # the picker says why
+                continue
+            if is_result(after) and raw.time_axis is not None and raw.shape == denoised.shape:
+                self._pairs.append((raw, denoised))
+        self.plot.setVisible(bool(self._pairs))
+        self.plot.say("Point at the image, or select a shape, to see its trace.")
+        self._reader.want([])
+        if self._pairs:
+            viewer = self._viewer
+            self._subscriptions.add(
+                self._soon.ask,
+                *(viewer.cursor.events.position, viewer.dims.events.point),
+                *(viewer.layers.selection.events.changed, viewer.layers.events),
+            )
+            self._soon.ask()
+
+    def _update(self) -> None:
+        if not self._pairs:
+            return
+        selection = self._viewer.layers.selection
+        chosen = [p for p in self._pairs if any(each.layers[0] in selection for each in p)]
+        raw, denoised = (chosen or self._pairs)[0]
+        axis = raw.time_axis or 0
+        here = np.rint(to_pixels(self._viewer, raw.layers[0], self._viewer.dims.point)).astype(int)
+        self.plot.mark(int(here[axis]))
+        try:
+            self._wanted = self._trace(raw, denoised, here) or self._wanted
+        except ValueError as error:
+            self._wanted = self.shown = None
+            self.plot.say(str(error))
+        self._reader.want([self._wanted] if self._wanted and self._wanted != self.shown else [])
+
+    def _trace(self, raw: Source, denoised: Source, here: NDArray[Any]) -> Trace | None:
+        if (place := self._place(raw)) is None:
+            return None
+        where, plane, inside = place
+        sizes, axis = raw.shape, raw.time_axis or 0
+        index = np.clip(here, 0, np.subtract(sizes[: len(here)], 1)).tolist()
+        region = tuple(plane.get(k, slice(at, at + 1)) for k, at in enumerate(index))
+        region += (slice(0, sizes[-1] - raw.has_alpha),) * raw.rgb
+        arrays = (*raw.arrays, *denoised.arrays)
+        length = max(_MOST_VALUES // size_of(region), 1)
+        if not all(isinstance(array, np.ndarray) for array in arrays):
+            length = min(length, _LAZY_FRAMES)
+        start = index[axis] // length * length
+        region = with_part(region, axis, slice(start, min(start + length, sizes[axis])))
+        shape = [part.stop - part.start if k in plane else 1 for k, part in enumerate(region)]
+        key = raw.key, inside.tobytes()
+        return Trace(key, f"{where} of “{raw.name}”", region, axis, arrays, inside.reshape(shape))
+
+    def _place(self, source: Source) -> tuple[str, dict[int, slice], NDArray[Any]] | None:
+        """Its name, its box in the plane by axis, and the pixels of the box that count."""
+        viewer, plane = self._viewer, source.spatial_axes[-2:]
+        shapes = viewer.layers.selection.active
+        if isinstance(shapes, Shapes) and shapes.nshapes:
+            index = max(shapes.selected_data, default=shapes.nshapes - 1)
+            if area := drawn_area(viewer, shapes, index, source):
+                box = {axis: area.box[axis] for axis in plane}
+                inside = area.inside(tuple(part.stop - part.start for part in box.values()))
+                return f"Mean in shape {index}", box, inside
+        if len(viewer.cursor.position) < source.layers[0].ndim:
+            return None
+        pixel = to_pixels(viewer, source.layers[0], viewer.cursor.position)
+        at = {axis: round(pixel[axis]) for axis in plane}
+        if not all(0 <= at[axis] < source.shape[axis] for axis in plane):
+            return None
+        box = {axis: slice(at[axis], at[axis] + 1) for axis in plane}
+        return "Pixel {}, {}".format(*at.values()), box, np.ones((1, 1), bool)
+
+    def _on_read(self, trace: Trace, error: str | None) -> None:
+        if error:
+            self._wanted = None
+            self.plot.say(error)
+            return
+        if trace.values and self._wanted and trace.key[0] == self._wanted.key[0]:
+            self.shown = trace
+            self.plot.show_traces(trace.title, trace.region[trace.axis].start, *trace.values)
+        self._soon.ask()

@@ -1,0 +1,1 @@
+"""Between files and layers, with no controls. Imports `_layers`."""

@@ -1,0 +1,119 @@
+"""Layers into one file, with all that their own file said of them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+import nlh_cy
+from napari_nlh._layers.lazy import OnDemand, Region, stacked
+from napari_nlh._layers.origin import Origin, origin_of
+from napari_nlh._layers.parts import streamed
+from napari_nlh._layers.results import RESULT_KEY, is_denoised
+from napari_nlh._layers.runner import Progress
+from napari_nlh._layers.settings import Settings
+from .calibration import calibration, letters_of
+
+if TYPE_CHECKING:
+    from napari.layers import Image
+
+_STORABLE = ("uint8", "int8", "uint16", "int16", "uint32", "int32", "float32", "float64")
+
+
+@dataclass(frozen=True)
+class Saving:
+    """What is to be written, taken on the GUI thread for use on any other."""
+
+    arrays: list[Any]
+    arrange: Callable[[list[Any]], Any]
+    keywords: dict[str, Any]
+
+    @classmethod
+    def of(cls, layers: Sequence[Image]) -> Saving:
+        """One layer, or one for each channel. ValueError with advice if they do not fit a file."""
+        if len({tuple(layer.data.shape) for layer in layers}) > 1:
+            raise ValueError(
+                "Layers that are saved together become the channels of one image, so they must "
+                "have the same shape. Save them one at a time."
+            )
+        origins = [origin_of(layer) for layer in layers]
+        origin = origins[0]
+        if origin and not all(each and each.image is origin.image for each in origins):
+            origin = None
+        channels = [each.channel or 0 for each in origins if each]
+        keywords: dict[str, Any] = {"like": origin and origin.image, "record": _options(layers)}
+        keywords["dtype"] = _pixel_type(layers, origin)
+        if origin and sorted(channels) == list(range(_channel_count(origin))):
+            ordered = [layers[index] for index in np.argsort(channels)]
+            keywords |= calibration(layers[0], origin, origin.image.axes, origin.axes)
+            return cls(list(map(_pixels, ordered)), lambda a: _as_in_file(a, origin), keywords)
+
+        own = origin.axes if origin else letters_of(layers[0])
+        at = min(own.index("Y"), own.index("X"))
+        if len(layers) > 1 and "C" in own:
+            raise ValueError("These layers each have channels already. Save them one at a time.")
+        axes = own if len(layers) == 1 else f"{own[:at]}C{own[at:]}"
+        keywords |= {"axes": axes, **calibration(layers[0], origin, axes, own)}
+        names = [name for each in origins if each for name in each.channel_names]
+        if len(set(names)) == len(layers) and "C" not in own:
+            keywords["channel_names"] = names
+        elif len(layers) > 1:
+            keywords["channel_names"] = [layer.name for layer in layers]
+        arrays = list(map(_pixels, layers))
+        return cls(arrays, lambda a: stacked(a, at) if len(a) > 1 else a[0], keywords)
+
+    def write(self, path: Path, progress: Progress) -> str:
+        """Whole or not at all. Returns what was converted or left out."""
+        arrays = [streamed(array, lambda fraction: progress(0.0)) for array in self.arrays]
+        data = self.arrange(arrays)
+        return nlh_cy.save_image(path, data, overwrite=True, progress=progress, **self.keywords)
+
+
+def _pixels(layer: Image) -> Any:
+    return layer.data[0] if layer.multiscale else layer.data
+
+
+def _channel_count(origin: Origin) -> int:
+    axis = origin.split_axis
+    return 1 if axis is None else int(origin.image.data.shape[axis])
+
+
+def _as_in_file(arrays: list[Any], origin: Origin) -> OnDemand:
+    """Undo what the reader did to the axes."""
+    data, places = stacked(arrays), [origin.split_axis, *origin.places]
+
+    def read(region: Region) -> Any:
+        block = data[tuple(0 if place is None else region[place] for place in places)]
+        block = block.transpose(np.argsort([place for place in places if place is not None]))
+        return block.reshape([part.stop - part.start for part in region])
+
+    return OnDemand(read, tuple(origin.image.data.shape), data.dtype)
+
+
+def _pixel_type(layers: Sequence[Image], origin: Origin | None) -> str | None:
+    """That of a result's original, unless decimals were asked for. None leaves it to the file."""
+    types = []
+    for layer in layers:
+        record = layer.metadata[RESULT_KEY] if is_denoised(layer) else {}
+        has_decimals = record.get("settings", {}).get("output") == "float"
+        types.append(layer.dtype if has_decimals else record.get("source_dtype", layer.dtype))
+    name = np.result_type(*types).name
+    is_as_stored = origin and name == origin.image.data.dtype.name
+    return name if name in _STORABLE and not is_as_stored else None
+
+
+def _options(layers: Sequence[Image]) -> dict[str, Any] | None:
+    """What the first result among the layers was denoised with."""
+    record = next((layer.metadata[RESULT_KEY] for layer in layers if is_denoised(layer)), None)
+    if record is None or (settings := record.get("settings", {})).get("sigma") == "map":
+        return None  # the map itself is not in the record
+    options = {name: settings[name] for name in Settings().keywords() if name in settings}
+    if isinstance(options.get("preset"), dict):
+        options["preset"] = nlh_cy.Preset(**options["preset"])
+    if options.get("noise"):
+        options["noise"] = nlh_cy.NoiseModel.from_json(record["noise_model"])
+    return options

@@ -1,0 +1,75 @@
+"""The noise's σ at each pixel, as layers."""
+
+from __future__ import annotations
+
+from math import prod
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .lazy import OnDemand, Region, in_tiles, whole, with_part
+from .outcome import is_computed_now, pyramids
+from .results import NOISE_LEVEL, PLAIN_LOOK, RESULT_KEY, derived_layer, lineage
+
+if TYPE_CHECKING:
+    from napari.layers import Image
+
+    from nlh_cy import NoiseModel
+    from .outcome import Pyramid
+    from .runner import Progress
+    from .source import Source
+
+_SHOWN_SIGMAS = 2.5  # The colours run from 0 to this many times the σ of the whole image.
+
+
+def noise_levels(source: Source, model: NoiseModel, progress: Progress) -> list[Pyramid]:
+    """For each layer of the source, and lazy where its result would be. Runs off the GUI thread."""
+    count = 1 if source.channel_axis is None else source.shape[source.channel_axis]
+    if len(model.sigma) != count - source.has_alpha:
+        raise ValueError(
+            f"This is a model of {len(model.sigma)} channel(s), and “{source.name}” has "
+            f"{count - source.has_alpha}. Press Estimate noise, or load another model."
+        )
+    levels = []
+    for index, data in enumerate(source.levels):
+        sigmas: Any = _on_demand(source, model, data)
+        if is_computed_now(source, index):
+            sigmas = _read_all(source, sigmas, progress)
+        else:
+            sigmas = in_tiles(sigmas, source.tile)
+        levels.append(source.by_layer(sigmas))
+    return pyramids(levels)
+
+
+def noise_level_layer(source: Source, model: NoiseModel, index: int, levels: Pyramid) -> Image:
+    original = source.layers[index]
+    record = lineage(original, NOISE_LEVEL) | {"noise_model": model.to_json()}
+    sigma = model.sigma[index] if source.is_split else model.sigma.max()
+    look = PLAIN_LOOK | {"colormap": "viridis", "contrast_limits": (0, _SHOWN_SIGMAS * sigma or 1)}
+    return derived_layer(original, levels, {RESULT_KEY: record}, **look)
+
+
+def _on_demand(source: Source, model: NoiseModel, data: Any) -> OnDemand:
+    axis, shape = source.channel_axis, tuple(data.shape)
+    if source.has_alpha:
+        shape = (*shape[:-1], shape[-1] - 1)
+
+    def read(region: Region) -> Any:
+        if axis is None:
+            return model.sigma_map(data[region])
+        sigmas = model.sigma_map(data[with_part(region, axis, slice(0, shape[axis]))], axis)
+        return sigmas[with_part(whole(sigmas.shape), axis, region[axis])]
+
+    return OnDemand(read, shape, np.dtype(np.float32))
+
+
+def _read_all(source: Source, sigmas: OnDemand, progress: Progress) -> Any:
+    result, outer = np.empty(sigmas.shape, sigmas.dtype), source.spatial_axes[:-2]
+    sizes = [sigmas.shape[axis] for axis in outer]
+    for number, place in enumerate(np.ndindex(*sizes)):
+        progress(number / prod(sizes))
+        region = whole(sigmas.shape)
+        for axis, index in zip(outer, place, strict=True):
+            region = with_part(region, axis, slice(index, index + 1))
+        result[region] = sigmas[region]
+    return result

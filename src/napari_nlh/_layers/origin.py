@@ -1,0 +1,135 @@
+"""The file that a layer came from, and where the layer lies in it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+from weakref import WeakKeyDictionary, WeakValueDictionary
+
+import nlh_cy
+
+if TYPE_CHECKING:
+    from napari.layers import Image, Layer
+
+    from nlh_cy import FileImage
+
+ORIGIN_KEY = "nlh_file"
+
+_open_images: WeakValueDictionary[object, FileImage] = WeakValueDictionary()
+_known: WeakKeyDictionary[Image, tuple[object, Origin | None]] = WeakKeyDictionary()
+
+
+@dataclass(frozen=True)
+class Origin:
+    image: FileImage
+    index: int  # of the image in its file
+    places: tuple[int | None, ...]  # of the layer's axes among the file's; None for an added one
+    channel: int | None = None  # if the layer is one channel of several
+
+    @property
+    def axes(self) -> str:
+        """The file's letter for each of the layer's axes."""
+        return "".join("P" if place is None else self.image.axes[place] for place in self.places)
+
+    @property
+    def split_axis(self) -> int | None:
+        """The file's axis from which the layer takes one channel."""
+        shape = self.image.data.shape
+        left = (axis for axis, size in enumerate(shape) if size > 1 and axis not in self.places)
+        return next(left, None)
+
+    @property
+    def channel_names(self) -> tuple[str, ...]:
+        names = self.image.channel_names
+        return names if self.channel is None else names[self.channel : self.channel + 1]
+
+    @property
+    def is_alpha(self) -> bool:
+        axis, image = self.split_axis, self.image
+        if axis is None or self.channel is None or image.axes[axis] != "S":
+            return False
+        return bool(self.channel >= image.data.shape[axis] - image.alpha)
+
+    @property
+    def pixel_size(self) -> str:
+        axis = self.image.axes.index("X")
+        unit = self.image.units[axis]
+        return f"{self.image.scale[axis]:.4g} {unit}" if unit else ""
+
+    def is_named(self, axis: int) -> bool:
+        """Whether the file says what an axis of the layer is. Z is also its guess for any stack."""
+        place = self.places[axis]
+        return place is not None and (self.axes[axis] not in "ZP" or bool(self.image.units[place]))
+
+    def metadata(self) -> dict[str, Any]:
+        place = {"image": self.index, "axes": list(self.places), "channel": self.channel}
+        return {ORIGIN_KEY: {"path": str(self.image.path), **place}}
+
+
+def open_images(path: str | Path) -> list[FileImage]:
+    """Open a file. Its images are shared with all who ask while they are in use."""
+    images, version = nlh_cy.open_image(path), _version(path)
+    return [_open_images.setdefault((version, k), image) for k, image in enumerate(images)]
+
+
+def origin_of(layer: Image) -> Origin | None:
+    """None if the layer is not from a file, or no longer has the shape of what is in it."""
+    noted, path = layer.metadata.get(ORIGIN_KEY), layer.source.path
+    shape = tuple(layer.data.shape)
+    state = repr(noted), path, shape
+    if layer not in _known or _known[layer][0] != state:
+        try:
+            origin = _noted(noted, shape) if noted else _found(path, shape) if path else None
+        except (OSError, ValueError, LookupError, TypeError):  # gone, changed, or not for NLH
+            origin = None
+        _known[layer] = state, origin
+    return _known[layer][1]
+
+
+def path_of(layer: Layer) -> Path | None:
+    """The file that a layer, or its original, was read from."""
+    noted = layer.metadata.get(ORIGIN_KEY)
+    path = layer.source.path or (noted.get("path") if isinstance(noted, dict) else None)
+    return Path(path) if path else None
+
+
+def inheritance(layer: Image) -> dict[str, Any]:
+    """What the metadata of a layer's results must hold to lead to its file."""
+    if origin := origin_of(layer):
+        return origin.metadata()
+    return {ORIGIN_KEY: {"path": str(path)}} if (path := path_of(layer)) else {}
+
+
+def other_channels(layer: Image, among: Iterable[Image]) -> list[Image]:
+    """The layer and one for each other channel of its file's image, in the file's order."""
+    if (origin := origin_of(layer)) is None or origin.channel is None:
+        return [layer]
+    found = {}
+    for other in (*among, layer):
+        if (its := origin_of(other)) and its.image is origin.image and its.channel is not None:
+            found[its.channel] = other
+    return [found[channel] for channel in sorted(found)]
+
+
+def _version(path: str | Path) -> object:
+    return Path(path).absolute(), Path(path).stat().st_mtime_ns
+
+
+def _noted(noted: dict[str, Any], shape: tuple[int, ...]) -> Origin | None:
+    path, index = noted["path"], noted["image"]
+    image = _open_images.get((_version(path), index)) or open_images(path)[index]
+    origin = Origin(image, index, tuple(noted["axes"]), noted["channel"])
+    fits = shape == tuple(1 if at is None else image.data.shape[at] for at in origin.places)
+    return origin if fits else None
+
+
+def _found(path: str, shape: tuple[int, ...]) -> Origin | None:
+    """Another reader may have left out axes of length 1."""
+    for index, image in enumerate(open_images(path)):
+        long = [axis for axis, size in enumerate(image.data.shape) if size > 1]
+        if [image.data.shape[axis] for axis in long] == [size for size in shape if size > 1]:
+            places = tuple(long.pop(0) if size > 1 else None for size in shape)
+            return Origin(image, index, places)
+    return None

@@ -1,0 +1,194 @@
+"""A result that is denoised part by part as it is looked at, and remembered within a bound."""
+
+from __future__ import annotations
+
+import threading
+from collections import OrderedDict
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+from weakref import WeakValueDictionary, finalize
+
+import numpy as np
+import psutil
+from numpy.typing import NDArray
+
+from nlh_cy import NoiseWarning
+from .compute import denoise_part, output_dtype
+from .lazy import OnDemand, Region, contains, in_tiles, size_of, whole, with_part, within
+from .runner import Progress
+from .settings import Settings
+from .source import Source
+
+MEMORY_BYTES = min(psutil.virtual_memory().total // 8, 2**32)  # for all results together
+_MOST_BLOCKS = 512  # They are searched one by one.
+_BYTES_PER_RUN_VALUE = 16  # A run passes through float64, and must leave room for the next.
+_LONG_WINDOW = 16  # frames. The library's cost for one of so many is about that for all of them.
+BROWSING_VALUES = 2**18  # Longer runs play more smoothly, and their first frame comes later.
+_STREAMING_VALUES = 2**22  # Longer runs waste less on their ends, and report progress less often.
+_WAIT_SECONDS = 0.05
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    region: Region
+    pixels: NDArray[Any]
+
+    def cut(self, region: Region) -> NDArray[Any]:
+        return self.pixels[within(self.region, region)]
+
+
+class _Memory:
+    """The blocks of all results. Those that were not used for the longest time go first."""
+
+    def __init__(self) -> None:
+        self._owners: OrderedDict[Block, object] = OrderedDict()
+        self._lock = threading.RLock()  # the garbage collector may call `forget` at any point
+
+    def find(self, owner: object, region: Region) -> Block | None:
+        with self._lock:
+            for block, its_owner in reversed(list(self._owners.items())):
+                if its_owner is owner and contains(block.region, region):
+                    self._owners.move_to_end(block)
+                    return block
+        return None
+
+    def keep(self, owner: object, block: Block) -> None:
+        with self._lock:
+            older, self._owners[block] = list(self._owners), owner
+            excess = sum(each.pixels.nbytes for each in (*older, block)) - MEMORY_BYTES
+            for each in older:
+                if excess > 0 or len(self._owners) > _MOST_BLOCKS:
+                    excess -= each.pixels.nbytes
+                    self._owners.pop(each, None)
+
+    def forget(self, owner: object) -> None:
+        with self._lock:
+            for block, its_owner in list(self._owners.items()):
+                if its_owner is owner:
+                    self._owners.pop(block, None)
+
+
+_memory = _Memory()
+
+
+class _Window(BaseException):
+    """Carries the number of frames that the library asked for, and ends its call."""
+
+
+class Parts:
+    """The result for one level of a source. The settings say what the noise is."""
+
+    def __init__(self, source: Source, data: Any, settings: Settings) -> None:
+        self.source, self.settings, self._data = source, settings, data
+        self.shape: tuple[int, ...] = tuple(data.shape)
+        self.warnings: list[str] = []
+        self._token = object()
+        self._computing = threading.Lock()
+        finalize(self, _memory.forget, self._token)
+
+    def held(self, region: Region) -> Block | None:
+        """A finished block that holds the region. It computes nothing, so any thread may ask."""
+        return _memory.find(self._token, region)
+
+    def run_around(self, region: Region, least_values: int) -> Region:
+        """The region with all channels, and with the frames that are best denoised with it."""
+        source = self.source
+        if (axis := source.channel_axis) is not None:
+            region = with_part(region, axis, slice(0, self.shape[axis]))
+        if (axis := source.stack_axis) is None:
+            return region
+        frame = size_of(with_part(region, axis, slice(0, 1)))
+        most = MEMORY_BYTES // (_BYTES_PER_RUN_VALUE * frame)
+        length = max(min(max(self._window, least_values // frame), most), 1)
+        start, stop = region[axis].start // length, -(-region[axis].stop // length)
+        return with_part(region, axis, slice(start * length, min(stop * length, self.shape[axis])))
+
+    def block(self, region: Region, least_values: int, progress: Progress) -> Block:
+        """A block that holds the region, computed now if need be."""
+        if block := self.held(region):
+            return block
+        while not self._computing.acquire(timeout=_WAIT_SECONDS):  # it may be for the same run
+            progress(0.0)
+        try:
+            if block := self.held(region):
+                return block
+            with NoiseWarning.collect() as self.warnings:
+                run = self.run_around(region, least_values)
+                block = Block(
+                    run, denoise_part(self.source, self._data, self.settings, run, progress)
+                )
+            block.pixels.flags.writeable = False  # everyone who asks gets a view of it
+            _memory.keep(self._token, block)
+            return block
+        finally:
+            self._computing.release()
+
+    @cached_property
+    def _window(self) -> int:
+        """How many frames come at about the price of one.
+
+        The library reads all the frames that it filters together, so its first such read tells.
+        """
+        source, axis = self.source, self.source.stack_axis
+        if axis is None or self.shape[axis] < _LONG_WINDOW or not self.settings.uses_neighbors:
+            return 1
+        depth, data = self.shape[axis], self._data
+
+        def watch(region: Region) -> Any:
+            if (frames := region[stack].stop - region[stack].start) > 1:
+                raise _Window(frames)
+            return arranged[region]
+
+        arranged, stack = source.arranged(data), source.spatial_axes[-3]
+        plain = replace(source, has_alpha=False, stack_axis=stack)
+        pixel = with_part(whole((1,) * len(self.shape)), stack, slice(depth // 2, depth // 2 + 1))
+        try:
+            watched = OnDemand(watch, tuple(arranged.shape), arranged.dtype)
+            denoise_part(plain, watched, self.settings, pixel, None)
+        except _Window as window:
+            frames: int = window.args[0]
+            return frames if frames >= _LONG_WINDOW else 1
+        return 1
+
+
+@dataclass(frozen=True, eq=False)
+class _Share:
+    """One layer's share of the parts."""
+
+    parts: Parts
+    channel: Region  # what to put before a region of the layer
+
+    def array(self, least_values: int, progress: Progress) -> OnDemand:
+        def read(region: Region) -> NDArray[Any]:
+            region = (*self.channel, *region)
+            pixels = self.parts.block(region, least_values, progress).cut(region)
+            return np.array(pixels[0] if self.channel else pixels)
+
+        parts = self.parts
+        dtype = output_dtype(parts.source, parts.settings)
+        return OnDemand(read, parts.shape[len(self.channel) :], dtype)
+
+
+_shares: WeakValueDictionary[str, _Share] = WeakValueDictionary()  # by the dask array's name
+
+
+def lazy_arrays(parts: Parts) -> list[Any]:
+    """A dask array for each layer, made for looking at: a tile at a time, on all cores.
+
+    The dask array of `denoise_nlh` is made for computing all of it. It takes several slices
+    together on one core, which makes the first of them many times slower to show.
+    """
+    source, arrays = parts.source, []
+    for index in range(len(source.layers)):
+        share = _Share(parts, (slice(index, index + 1),) * source.is_split)
+        pixels = share.array(BROWSING_VALUES, lambda fraction: None)
+        arrays.append(in_tiles(pixels, source.tile[source.is_split :]))
+        _shares[arrays[-1].name] = share
+    return arrays
+
+
+def streamed(data: Any, progress: Progress) -> Any:
+    """A layer's data for reading much of it: if it is a lazy result, in long runs that can end."""
+    share = _shares.get(getattr(data, "name", ""))
+    return share.array(_STREAMING_VALUES, progress) if share else data

@@ -1,0 +1,105 @@
+"""What the preview computes for one view of a source: drafts that are quick, then the result."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING
+
+from napari_nlh._layers.compute import measure
+from napari_nlh._layers.lazy import contains, size_of, with_part
+from napari_nlh._layers.parts import BROWSING_VALUES
+from napari_nlh._layers.viewport import middle
+from nlh_cy import Preset
+
+if TYPE_CHECKING:
+    from napari_nlh._layers.lazy import Region
+    from napari_nlh._layers.parts import Parts
+    from napari_nlh._layers.runner import Task
+    from napari_nlh._layers.settings import Settings
+    from napari_nlh._layers.source import Source
+    from nlh_cy import NoiseModel
+
+LARGEST_SIDE = 2048
+_DRAFT_SIDE = 1024  # of a larger view, this much of the middle is shown first
+_QUICK_PIXELS = 256**2  # So few are done at once, and a sketch of them would only flicker.
+_DEEP_STACK = 16  # slices. Its result may take long enough for a second, better draft to pay.
+# One pass with a small search: about a sixth of the time of Balanced.
+_SKETCH = Preset(
+    window_size=9, patches_per_group=8, step=7, threshold=2.7, iterations=1, wiener_iterations=0
+)
+
+
+def stages_of(source: Source, settings: Settings, region: Region) -> list[tuple[Settings, Region]]:
+    """From the roughest to the result. The region names one channel, and stands for all."""
+    is_large = size_of(region) > _QUICK_PIXELS
+    drafts: list[str | Preset] = [_SKETCH] * is_large
+    is_stack = source.stack_axis is not None and settings.uses_neighbors
+    if is_stack and (not is_large or source.shape[source.stack_axis or 0] >= _DEEP_STACK):
+        drafts.append("fast")
+    # On few pixels, threads mostly wait for each other and for the one that draws.
+    alone = replace(settings, neighbors=0, workers=settings.workers if is_large else 1)
+    return [
+        *((replace(alone, preset=d), middle(region, _DRAFT_SIDE)) for d in drafts),
+        (settings, middle(region, LARGEST_SIDE)),
+    ]
+
+
+@dataclass(eq=False)
+class Measuring:
+    """The noise of a whole source, which the final result would use too."""
+
+    source: Source
+    settings: Settings
+    model: NoiseModel | None = None
+    warnings: list[str] = field(default_factory=list)
+
+    def __call__(self, task: Task) -> None:
+        self.warnings = task.warnings
+        self.model = measure(self.source, self.source.levels[0], self.settings, task.progress)
+
+    def serves(self, other: object) -> bool:
+        return other is self
+
+
+@dataclass(eq=False)
+class Denoising:
+    """One stage of one region. While the user steps through a stack, it takes a run of frames."""
+
+    parts: Parts
+    region: Region
+    is_draft: bool
+    is_stepping: bool
+    _run: Region | None = None
+
+    def __call__(self, task: Task) -> None:
+        # A draft must come before the next frame is due.
+        least = BROWSING_VALUES // (4 if self.is_draft else 1) * self.is_stepping
+        self._run = self.parts.run_around(self.region, least)
+        self.parts.block(self.region, least, task.progress)
+
+    def serves(self, other: object) -> bool:
+        """Whether to go on with this although `other` is wanted now.
+
+        A run is finished if it is next to the wanted frame, or playing would never see its end.
+        """
+        if not (isinstance(other, Denoising) and other.parts is self.parts):
+            return False
+        reach, axis = self._run or self.region, self.parts.source.stack_axis
+        if axis is not None and (length := reach[axis].stop - reach[axis].start) > 1:
+            frames = slice(reach[axis].start - length, reach[axis].stop + length)
+            reach = with_part(reach, axis, frames)
+        return contains(reach, other.region)
+
+    def next_frame(self, direction: int) -> slice | None:
+        """The frame that follows this one's finished run."""
+        axis, block = self.parts.source.stack_axis, self.parts.held(self.region)
+        if axis is None or block is None or not direction:
+            return None
+        frame = block.region[axis].stop if direction > 0 else block.region[axis].start - 1
+        frame %= self.parts.shape[axis]  # playing goes round
+        return slice(frame, frame + 1)
+
+    def on(self, frame: slice) -> Denoising:
+        return replace(
+            self, region=with_part(self.region, self.parts.source.stack_axis or 0, frame)
+        )

@@ -1,0 +1,44 @@
+"""File > Open, for the formats that napari cannot open or opens without their calibration."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from ._files.reading import LayerData
+
+_MOST_IMAGES = 16  # napari takes a fifth of a second to add each layer
+
+
+def get_reader(path: str | list[str]) -> Callable[[str], list[LayerData]] | None:
+    """napari asks about every folder, and about lists of files that it is to stack."""
+    if not isinstance(path, str) or "://" in path:
+        return None
+    place = Path(path)
+    is_zarr = any((place / name).is_file() for name in ("zarr.json", ".zattrs", ".zarray"))
+    return _read if is_zarr or not place.is_dir() else None
+
+
+def _read(path: str) -> list[LayerData]:
+    from napari.utils.notifications import show_info
+
+    from ._files.reading import image_layers
+    from ._layers.origin import open_images
+
+    images, file = open_images(path), Path(path)
+    stem = Path(file.name.removesuffix(".gz")).stem.removesuffix(".ome")
+    notes = list(dict.fromkeys(note for image in images for note in image.notes))
+    if len(images) > _MOST_IMAGES:
+        notes.append(
+            f"the first {_MOST_IMAGES} of its {len(images)} images were opened; Batch denoises "
+            "all, and nlh_cy.open_image gives any of them"
+        )
+    if notes:
+        show_info(f"{file.name}: {'; '.join(notes)}")
+    layers: list[LayerData] = []
+    for index, image in enumerate(images[:_MOST_IMAGES]):
+        name = stem if len(images) == 1 else f"{stem} {image.name or index}"
+        layers = image_layers(image, index, name) + layers  # the first ends up on top
+    return layers

@@ -1,0 +1,41 @@
+"""Background work that follows the user, and drops what is no longer wanted."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, Protocol
+
+from qtpy.QtCore import QObject
+
+from napari_nlh._layers.runner import Runner, Task
+
+
+class Job(Protocol):
+    def __call__(self, task: Task) -> None: ...
+
+    def serves(self, other: object) -> bool:
+        """Whether to go on with this job although the other is wanted now."""
+
+
+class Newest:
+    """Runs one job at a time. `on_ended` gets the job and its error, and says what is next."""
+
+    def __init__(self, owner: QObject, on_ended: Callable[[Any, str | None], object]) -> None:
+        self._on_ended = on_ended
+        self._job: Job | None = None
+        self._runner = Runner(owner, self._on_finished)
+
+    @property
+    def busy(self) -> bool:
+        return self._runner.busy
+
+    def want(self, jobs: Sequence[Job], *, may_start: bool = True) -> None:
+        """Start the first of the jobs, or cancel the one in hand if it serves none of them."""
+        if self._job is None:
+            if jobs and may_start:
+                self._job = jobs[0]
+                self._runner.start(self._job)
+        elif not any(map(self._job.serves, jobs)):
+            self._runner.cancel()
+
+    def _on_finished(self, task: Task) -> None:
+        job, self._job = self._job, None
+        self._on_ended(job, None if task.cancelled else task.error)
