@@ -18,6 +18,7 @@ os.environ["NAPARI_CONFIG"] = ""  # napari then neither reads nor saves preferen
 import dask.array as da
 import napari
 import numpy as np
+from napari.settings import get_settings
 from npe2 import PluginManager
 from qtpy.QtCore import QEventLoop, Qt, QTimer
 from skimage import data
@@ -96,6 +97,24 @@ def measure_preview(viewer, widget, name, image, repeats):
             finals.append(shown[-1] - start)
     row(f"Preview of 512², {name}: first picture", f"{median(firsts):.2f} s")
     row(f"Preview of 512², {name}: final picture", f"{median(finals):.2f} s")
+
+
+def measure_browsing(viewer, widget, stack):
+    """The user looks at each finished slice for a second, and steps to the next."""
+    with previewing(viewer, widget, stack) as preview:
+        waits = []
+
+        def is_finished():
+            is_there = preview.translate[0] <= viewer.dims.point[0] <= preview.extent.world[1, 0]
+            return is_there and widget.preview_note.value.startswith("Previewing")
+
+        for _ in range(3):
+            start = time.perf_counter()
+            viewer.dims.set_current_step(0, viewer.dims.current_step[0] + 1)
+            seconds_until(is_finished)
+            waits.append(time.perf_counter() - start)
+            pause(1)
+    row("Preview of 512², the next slice of 12: final picture", f"{median(waits):.2f} s")
 
 
 def measure_playback(viewer, widget):
@@ -187,6 +206,7 @@ def measure_cancel(viewer, widget):
 
 def main():
     argparse.ArgumentParser(description=__doc__).parse_args()
+    get_settings().application.console_notification_level = "warning"  # or they land in the table
     viewer = napari.Viewer()
     viewer.window.resize(1366, 768)
     viewer.add_image(data.camera())  # napari's own first-time costs are not the plugin's
@@ -196,7 +216,9 @@ def main():
     widget = open_widget(viewer, "Denoise")
     measure_preview(viewer, widget, "grey", noisy(data.camera()), 5)
     measure_preview(viewer, widget, "colour", noisy(data.astronaut()), 5)
-    measure_preview(viewer, widget, "a slice of 12", noisy(np.tile(data.camera(), (12, 1, 1))), 3)
+    stack = noisy(np.tile(data.camera(), (12, 1, 1)))
+    measure_preview(viewer, widget, "a slice of 12", stack, 3)
+    measure_browsing(viewer, widget, stack)
     measure_playback(viewer, widget)
     measure_cancel(viewer, widget)
     with tempfile.TemporaryDirectory() as folder:

@@ -3,27 +3,18 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from functools import partial
-from math import prod
 from typing import TYPE_CHECKING, Any
 
 from qtpy.QtWidgets import QApplication
 
 from ._compare.split import FLIP_KEY, Split
 from ._compare.traces import Traces
-from ._files.saving import Saving
+from ._files.saving import Saving, results_to_save
 from ._files.targets import check_target, suggestion
 from ._layers import choices
-from ._layers.outcome import Outcome, denoise_source
-from ._layers.results import (
-    add_result,
-    denoised_layer,
-    insert_above,
-    is_denoised,
-    newest_result,
-    removed_layer,
-)
-from ._layers.runner import Task, explain, share_of
+from ._layers.channels import by_image
+from ._layers.results import add_result, is_denoised
+from ._layers.run import Run
 from ._layers.script import python_code
 from ._operations import denoise_channels
 from ._preview.live import Preview
@@ -31,7 +22,7 @@ from ._widgets.controls import Fold, Note, check_box, combo_box, field, holding,
 from ._widgets.dialogs import ask_where_to_save
 from ._widgets.options import Options
 from ._widgets.panel import Panel
-from ._widgets.picker import LayerPicker, by_image, image_choices
+from ._widgets.picker import LayerPicker, image_choices
 
 if TYPE_CHECKING:
     from collections.abc import Sequence
@@ -41,13 +32,9 @@ if TYPE_CHECKING:
     from napari.layers import Image
 
     from nlh_cy import NoiseModel
-    from ._layers.runner import Progress
+    from ._layers.runner import Task
     from ._layers.settings import Settings
     from ._layers.source import Source
-
-
-class _LayerDeleted(Exception):
-    """Ends the work on one image, and lets the others go on."""
 
 
 class DenoiseWidget(Panel):
@@ -61,11 +48,7 @@ class DenoiseWidget(Panel):
             "Denoise",
             "Denoise the whole image into a new layer. The original is not changed.",
         )
-        self._waiting: set[Image] = set()
-        self._added: list[str] = []
-        self._failures: list[str] = []
-        self._hints: dict[str, None] = {}
-        self._models: list[NoiseModel] = []
+        self._work: Run | None = None
         self._chosen: list[object] = []
 
         self.preview_box = check_box(
@@ -200,7 +183,7 @@ class DenoiseWidget(Panel):
 
     def _on_busy_changed(self) -> None:
         super()._on_busy_changed()
-        self.save_button.enabled = not self.busy and any(map(self._result_of, self.picker.layers))
+        self.save_button.enabled = not self.busy and bool(self._results())
 
     def _show_findings(self, warnings: Sequence[str], models: Sequence[NoiseModel]) -> None:
         self._warn(list(warnings))
@@ -228,7 +211,8 @@ class DenoiseWidget(Panel):
         self._end_preview()
 
     def _on_layer_removed(self, event: Any) -> None:
-        self._waiting.discard(event.value)
+        if self._work:
+            self._work.forget(event.value)
 
     def _copy_code(self) -> None:
         code = python_code(*self._inputs())
@@ -239,87 +223,34 @@ class DenoiseWidget(Panel):
     def _run(self) -> None:
         sources, settings = self._inputs()
         self._end_preview()  # it would hide the result, and take half of the processor
-        self._waiting = {layer for source in sources for layer in source.layers}
-        self._added, self._failures, self._hints, self._models = [], [], {}, []
         self._show_findings([], [])
-        work = partial(self._denoise_all, sources, settings, self.removed_box.value)
-        self._start(work, "Denoising…")
-
-    def _denoise_all(
-        self, sources: list[Source], settings: Settings, keep_removed: bool, task: Task
-    ) -> None:
-        """On the working thread."""
-        total = sum(prod(source.shape) for source in sources) or 1
-        done = 0.0
-        for source in sources:
-            share = prod(source.shape) / total
-            progress = partial(self._report, source, share_of(task.progress, done, share))
-            try:
-                progress(0.0)
-                outcome = denoise_source(source, settings, progress, keep_removed)
-                for index in range(len(source.layers)):  # one by one, as each takes napari a while
-                    task.send(self._add_result, task, outcome, index)
-                    if keep_removed:
-                        task.send(self._add_removed, task, outcome, index)
-            except _LayerDeleted:
-                pass
-            except Exception as error:
-                task.send(self._failures.append, f"“{source.name}”: {explain(error)}")
-            done += share
-
-    def _report(self, source: Source, progress: Progress, fraction: float) -> None:
-        progress(fraction)
-        if self._waiting.isdisjoint(source.layers):
-            raise _LayerDeleted
-
-    def _add_result(self, task: Task, outcome: Outcome, index: int) -> None:
-        if task.cancelled or (original := outcome.source.layers[index]) not in self._waiting:
-            return
-        add_result(self._viewer, original, result := denoised_layer(outcome, index))
-        self._added.append(f"“{result.name}”")
-        self._models += [outcome.noise] if outcome.noise and not index else []
-        if outcome.is_lazy:
-            self._hints["Each part is denoised when you look at it, in the background."] = None
-
-    def _add_removed(self, task: Task, outcome: Outcome, index: int) -> None:
-        if task.cancelled or (original := outcome.source.layers[index]) not in self._waiting:
-            return
-        insert_above(self._viewer, original, removed_layer(outcome, index))
-        self._viewer.layers.selection.active = newest_result(self._viewer, original)
-        self._hints["Show the “removed” layer to check that it holds only grain."] = None
+        self._work = Run(self._viewer, sources, settings, self.removed_box.value)
+        self._start(self._work, "Denoising…")
 
     def _finish(self, task: Task) -> None:
-        self._waiting = set()
-        lines = ["Cancelled."] * task.cancelled
-        if self._added:
-            lines += [f"Added {', '.join(self._added)} in {task.seconds:.1f} s.", *self._hints]
-            self._show_findings(task.warnings, self._models)
-        text = "\n".join(filter(None, [" ".join(lines), *self._failures]))
-        self.status.say(text or "Stopped: the layer was deleted.", problem=bool(self._failures))
+        if work := self._work:
+            self._work = None
+            self.status.say(work.summary(task), problem=bool(work.failures))
+            if work.added:
+                self._show_findings(task.warnings, work.models)
 
-    def _result_of(self, layer: Image) -> Image | None:
-        return newest_result(self._viewer, layer) or (layer if is_denoised(layer) else None)
+    def _results(self) -> list[Image]:
+        return results_to_save(self._viewer, self.picker.layers)
 
     def _save(self) -> None:
-        """Channels that have no result go into the file as they are, so that it is whole."""
-        chosen = self.picker.layers
-        channels = self.picker.with_channels(chosen[0])
-        originals = channels if set(chosen) <= set(channels) else chosen
-        layers = [self._result_of(layer) or layer for layer in originals]
+        layers = self._results()
         saving = Saving.of(layers)
         if path := ask_where_to_save(self.save_button, *suggestion(layers[0])):
             check_target(path, self._viewer.layers)
             notes = [f"“{each.name}” is not denoised" for each in layers if not is_denoised(each)]
-            self._start(
-                lambda task: task.send(
-                    self._say_saved, path, notes, saving.write(path, task.progress)
-                ),
-                f"Saving “{path.name}”…",
-                self._finish_saving,
-            )
 
-    def _say_saved(self, path: Path, notes: list[str], message: str) -> None:
-        remarks = "; ".join(filter(None, [*notes, message]))
+            def work(task: Task) -> None:
+                task.send(self._say_saved, path, [*notes, saving.write(path, task.progress)])
+
+            self._start(work, f"Saving “{path.name}”…", self._finish_saving)
+
+    def _say_saved(self, path: Path, notes: list[str]) -> None:
+        remarks = "; ".join(filter(None, notes))
         self.status.say(f"Saved as “{path.name}”{f': {remarks}' * bool(remarks)}.")
 
     def _finish_saving(self, task: Task) -> None:

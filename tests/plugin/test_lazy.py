@@ -189,25 +189,24 @@ def test_data_that_cannot_be_read_is_reported(viewer, denoise, qtbot):
     assert len(viewer.layers) == 1
 
 
-def test_frames_that_the_library_filters_together_are_denoised_once():
-    movie = noisy_image((40, 32, 32))
-    windows = []
+def test_frames_that_the_library_filters_together_are_denoised_together(monkeypatch):
+    movie, windows = noisy_image((70, 16, 16)), [range(25), range(21, 47), range(43, 70)]
+    filtered = []
 
     def in_windows(image, region, **keywords):
-        """As the library would with 20 frames in a window."""
-        first = region[0].start // 20 * 20
-        frames = image[first : max(first + 20, region[0].stop)]
-        windows.append(first)
-        return np.asarray(frames)[
-            (slice(region[0].start - first, region[0].stop - first), *region[1:])
-        ]
+        """Reads as the library does for a long movie, whose windows are slow to filter."""
+        frames = range(region[0].start, region[0].stop)
+        touched = [window for window in windows if set(window) & set(frames)]
+        if touched:
+            image[touched[0].start : touched[-1].stop]
+        filtered.extend(touched)
+        return movie[region]
 
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(compute, "denoise_region", in_windows)
-        patch.setattr(parts, "BROWSING_VALUES", 0)
-        result = denoise_layer(Image(da.from_array(movie)), sigma=SIGMA).data
-        assert_array_equal([result[frame].compute() for frame in range(40)], movie)
-    assert windows[-2:] == [0, 20] and len(windows) <= 3  # the first call only checks the settings
+    monkeypatch.setattr(compute, "denoise_region", in_windows)
+    result = denoise_layer(Image(da.from_array(movie)), sigma=SIGMA).data
+    assert filtered == windows[:1]  # for the first frame
+    assert_array_equal([result[frame].compute() for frame in range(70)], movie)
+    assert [filtered.count(window) for window in windows] == [2, 2, 1]
 
 
 def test_remembered_parts_stay_within_their_memory(calls, monkeypatch):

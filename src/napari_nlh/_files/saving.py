@@ -10,15 +10,17 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 import nlh_cy
+from napari_nlh._layers.channels import images_in, with_channels
 from napari_nlh._layers.lazy import OnDemand, Region, stacked
 from napari_nlh._layers.origin import Origin, origin_of
 from napari_nlh._layers.parts import streamed
-from napari_nlh._layers.results import RESULT_KEY, is_denoised
+from napari_nlh._layers.results import RESULT_KEY, is_denoised, newest_result
 from napari_nlh._layers.runner import Progress
 from napari_nlh._layers.settings import Settings
 from .calibration import calibration, letters_of
 
 if TYPE_CHECKING:
+    from napari import Viewer
     from napari.layers import Image
 
 _STORABLE = ("uint8", "int8", "uint16", "int16", "uint32", "int32", "float32", "float64")
@@ -71,6 +73,14 @@ class Saving:
         arrays = [streamed(array, lambda fraction: progress(0.0)) for array in self.arrays]
         data = self.arrange(arrays)
         return nlh_cy.save_image(path, data, overwrite=True, progress=progress, **self.keywords)
+
+
+def results_to_save(viewer: Viewer, chosen: list[Image]) -> list[Image]:
+    """The newest results, if any. A channel that has none stands in, so that the file is whole."""
+    channels = with_channels(chosen[0], images_in(viewer)) if chosen else []
+    originals = channels if set(chosen) <= set(channels) else chosen
+    layers = [newest_result(viewer, layer) or layer for layer in originals]
+    return layers if any(map(is_denoised, layers)) else []
 
 
 def _pixels(layer: Image) -> Any:

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from .runner import Progress
     from .source import Source
 
-_SHOWN_SIGMAS = 2.5  # The colours run from 0 to this many times the σ of the whole image.
+_SHOWN_SIGMAS = 3  # The colours of a lazy layer run up to this many times the overall σ.
 
 
 def noise_levels(source: Source, model: NoiseModel, progress: Progress) -> list[Pyramid]:
@@ -45,7 +45,10 @@ def noise_level_layer(source: Source, model: NoiseModel, index: int, levels: Pyr
     original = source.layers[index]
     record = lineage(original, NOISE_LEVEL) | {"noise_model": model.to_json()}
     sigma = model.sigma[index] if source.is_split else model.sigma.max()
-    look = PLAIN_LOOK | {"colormap": "viridis", "contrast_limits": (0, _SHOWN_SIGMAS * sigma or 1)}
+    top = _SHOWN_SIGMAS * sigma
+    if isinstance(levels[-1], np.ndarray):
+        top = np.fmax.reduce(levels[-1], axis=None, initial=0)
+    look = PLAIN_LOOK | {"colormap": "viridis", "contrast_limits": (0, top or 1)}
     return derived_layer(original, levels, {RESULT_KEY: record}, **look)
 
 

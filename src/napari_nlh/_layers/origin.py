@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -100,17 +99,6 @@ def inheritance(layer: Image) -> dict[str, Any]:
     if origin := origin_of(layer):
         return origin.metadata()
     return {ORIGIN_KEY: {"path": str(path)}} if (path := path_of(layer)) else {}
-
-
-def other_channels(layer: Image, among: Iterable[Image]) -> list[Image]:
-    """The layer and one for each other channel of its file's image, in the file's order."""
-    if (origin := origin_of(layer)) is None or origin.channel is None:
-        return [layer]
-    found = {}
-    for other in (*among, layer):
-        if (its := origin_of(other)) and its.image is origin.image and its.channel is not None:
-            found[its.channel] = other
-    return [found[channel] for channel in sorted(found)]
 
 
 def _version(path: str | Path) -> object:

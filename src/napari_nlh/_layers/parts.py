@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import threading
 from collections import OrderedDict
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import dataclass
 from typing import Any
 from weakref import WeakValueDictionary, finalize
 
@@ -15,15 +14,15 @@ from numpy.typing import NDArray
 
 from nlh_cy import NoiseWarning
 from .compute import denoise_part, output_dtype
-from .lazy import OnDemand, Region, contains, in_tiles, size_of, whole, with_part, within
+from .lazy import OnDemand, Region, contains, in_tiles, size_of, with_part, within
 from .runner import Progress
 from .settings import Settings
 from .source import Source
+from .windows import Windows
 
 MEMORY_BYTES = min(psutil.virtual_memory().total // 8, 2**32)  # for all results together
 _MOST_BLOCKS = 512  # They are searched one by one.
 _BYTES_PER_RUN_VALUE = 16  # A run passes through float64, and must leave room for the next.
-_LONG_WINDOW = 16  # frames. The library's cost for one of so many is about that for all of them.
 BROWSING_VALUES = 2**18  # Longer runs play more smoothly, and their first frame comes later.
 _STREAMING_VALUES = 2**22  # Longer runs waste less on their ends, and report progress less often.
 _WAIT_SECONDS = 0.05
@@ -72,17 +71,18 @@ class _Memory:
 _memory = _Memory()
 
 
-class _Window(BaseException):
-    """Carries the number of frames that the library asked for, and ends its call."""
-
-
 class Parts:
-    """The result for one level of a source. The settings say what the noise is."""
+    """The result for one level of a source. The settings say what the noise is.
 
-    def __init__(self, source: Source, data: Any, settings: Settings) -> None:
+    `peers` results are in use at once, and their runs must not push each other out of memory.
+    """
+
+    def __init__(self, source: Source, data: Any, settings: Settings, peers: int = 1) -> None:
+        self._peers = peers
         self.source, self.settings, self._data = source, settings, data
         self.shape: tuple[int, ...] = tuple(data.shape)
         self.warnings: list[str] = []
+        self._windows = Windows(source, data, settings)
         self._token = object()
         self._computing = threading.Lock()
         finalize(self, _memory.forget, self._token)
@@ -99,10 +99,20 @@ class Parts:
         if (axis := source.stack_axis) is None:
             return region
         frame = size_of(with_part(region, axis, slice(0, 1)))
-        most = MEMORY_BYTES // (_BYTES_PER_RUN_VALUE * frame)
-        length = max(min(max(self._window, least_values // frame), most), 1)
-        start, stop = region[axis].start // length, -(-region[axis].stop // length)
-        return with_part(region, axis, slice(start * length, min(stop * length, self.shape[axis])))
+        most = MEMORY_BYTES // (_BYTES_PER_RUN_VALUE * frame * self._peers)
+        first, last = (
+            self._run_with(index, least_values // frame, max(most, 1))
+            for index in (region[axis].start, region[axis].stop - 1)
+        )
+        return with_part(region, axis, slice(first.start, min(last.stop, self.shape[axis])))
+
+    def _run_with(self, frame: int, least: int, most: int) -> range:
+        frames = self._windows.frames_with(frame)
+        if len(frames) == 1:  # in no window, so any run will do
+            length = min(max(least, 1), most)
+            return range(frame // length * length, (frame // length + 1) * length)
+        start = (frame - frames.start) // most * most
+        return frames[start : start + most]
 
     def block(self, region: Region, least_values: int, progress: Progress) -> Block:
         """A block that holds the region, computed now if need be."""
@@ -123,33 +133,6 @@ class Parts:
             return block
         finally:
             self._computing.release()
-
-    @cached_property
-    def _window(self) -> int:
-        """How many frames come at about the price of one.
-
-        The library reads all the frames that it filters together, so its first such read tells.
-        """
-        source, axis = self.source, self.source.stack_axis
-        if axis is None or self.shape[axis] < _LONG_WINDOW or not self.settings.uses_neighbors:
-            return 1
-        depth, data = self.shape[axis], self._data
-
-        def watch(region: Region) -> Any:
-            if (frames := region[stack].stop - region[stack].start) > 1:
-                raise _Window(frames)
-            return arranged[region]
-
-        arranged, stack = source.arranged(data), source.spatial_axes[-3]
-        plain = replace(source, has_alpha=False, stack_axis=stack)
-        pixel = with_part(whole((1,) * len(self.shape)), stack, slice(depth // 2, depth // 2 + 1))
-        try:
-            watched = OnDemand(watch, tuple(arranged.shape), arranged.dtype)
-            denoise_part(plain, watched, self.settings, pixel, None)
-        except _Window as window:
-            frames: int = window.args[0]
-            return frames if frames >= _LONG_WINDOW else 1
-        return 1
 
 
 @dataclass(frozen=True, eq=False)

@@ -24,7 +24,6 @@ LETTERS_BY_LABEL = {
     **dict.fromkeys(["z", "depth"], "Z"),
 }
 _SMALLEST_SIDE = 8  # the library returns narrower planes unchanged
-_MOST_CHANNELS = 5  # an unlabelled axis up to this long may well hold channels
 
 
 @dataclass(frozen=True, eq=False)
@@ -156,39 +155,6 @@ class Source:
     def tiled(self, data: Any) -> Any:
         """One of the levels as a dask array of tiles."""
         return in_tiles(data, self.tile)
-
-    def describe(self) -> str:
-        """How the layer is read, so that a wrong reading is seen before any work is done."""
-        origin = self.origins[0]
-        if origin and (stored := origin.image.data.dtype).itemsize > self.dtype.itemsize:
-            return (
-                f"{self._layout()} The file holds {stored.name}, but the layer only "
-                f"{self.dtype.name}. Batch keeps the file's depth."
-            )
-        return self._layout()
-
-    def _layout(self) -> str:
-        *outer, height, width = (self.shape[axis] for axis in self.spatial_axes)
-        text = f"{width} × {height} pixels"
-        if slices := [str(size) for size in outer if size > 1]:
-            text = f"{' × '.join(slices)} slices of {text}"
-        origin = self.origins[0]
-        if origin and origin.pixel_size:
-            text += f" of {origin.pixel_size}"
-        if self.has_alpha:
-            return f"{text}. The last channel is taken as transparency and left as it is."
-        if self.channel_axis is not None:
-            count = self.shape[self.channel_axis]
-            kind = "colour" if self.rgb and count == 3 else f"{count} channel{'s' * (count > 1)}"
-            names = self.channel_names
-            if len(names) == count <= _MOST_CHANNELS and not self.rgb:
-                kind += f" ({', '.join(names)})"
-            return f"{text}, {kind}."
-        unnamed = [n for axis, n in enumerate(self.shape) if not (origin and origin.is_named(axis))]
-        if short := [str(size) for size in unnamed if 1 < size <= _MOST_CHANNELS]:
-            sizes = " or ".join(dict.fromkeys(short))
-            return f"{text}. If the axis of {sizes} holds channels, say so under “Channel axis”."
-        return f"{text}."
 
 
 def can_be_channels(layers: Sequence[Image]) -> bool:

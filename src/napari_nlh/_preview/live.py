@@ -113,6 +113,8 @@ class Preview:
         """The layer list passes on its layers' events too."""
         origin = event.sources[0]  # `source` would be the list
         if event.type == "removed":
+            if any(event.value in source.layers for source in self._sources()):
+                self._noise, self._parts, self._failed = {}, {}, set()  # they hold its pixels
             self.refresh()
         elif event.type in (*GEOMETRY, "affine", "data") and any(
             origin in source.layers for source in self._sources()
@@ -190,11 +192,17 @@ class Preview:
         drafts: list[Denoising] = []
         finals: list[Denoising] = []
         ahead: list[Denoising] = []
+        warnings: list[str] = []
+        models: list[NoiseModel] = []
+        shown = 0
         for view in self._views:
-            if (noise := self._measuring(view)) and noise.model is None:
-                urgent.append(noise)
-                continue
-            stages = self._stages(view, noise.model if noise else view.settings.noise)
+            model = view.settings.noise
+            if noise := self._measuring(view):
+                if (model := noise.model) is None:
+                    urgent.append(noise)
+                    continue
+                warnings += noise.warnings
+            stages = self._stages(view, model)
             pending = _missing(stages)
             ready = stages[: len(stages) - len(pending)]
             self._show(view, ready[-1] if ready else None)
@@ -202,11 +210,17 @@ class Preview:
             finals += pending[-1:]
             if ready and (frame := ready[-1].next_frame(self._direction)):
                 ahead += _missing([stage.on(frame) for stage in (stages[0], stages[-1])])
+            shown += bool(ready)
+            warnings += stages[-1].parts.warnings
+            models += [model] if model else []
         self._quick.want([*urgent, *(job for job in ahead if job.is_draft), *drafts])
         self._slow.want(
             [*finals, *(job for job in ahead if not job.is_draft)], may_start=not (urgent or drafts)
         )
-        self._tell(has_picture=not urgent, is_final=not finals)
+        if self._views:
+            self._note.say(self._state(has_picture=shown == len(self._views), is_final=not finals))
+            if shown == len(self._views):
+                self._on_findings(warnings, models)
 
     def _measuring(self, view: _View) -> Measuring | None:
         if not view.settings.needs_estimate:
@@ -219,7 +233,8 @@ class Preview:
         planned = stages_of(source, replace(view.settings, noise=noise), view.region)
         for number, (settings, region) in enumerate(planned, 1):
             key = view.key, settings
-            parts = self._parts.pop(key, None) or Parts(source, source.levels[0], settings)
+            parts = self._parts.pop(key, None)  # to be put back as the newest
+            parts = parts or Parts(source, source.levels[0], settings, len(self._views))
             self._parts[key] = parts
             is_draft = number < len(planned)
             if not (is_draft and parts in self._failed):
@@ -234,35 +249,22 @@ class Preview:
         for index, layer in enumerate(source.layers):
             if stage and block and layer in self._viewer.layers:
                 if layer not in self._overlays:
+                    if self._soon.pending:  # napari takes a while over each new layer
+                        continue
+                    self._soon.ask()
                     self._overlays[layer] = Overlay(self._viewer, layer, self._keeps_originals)
                 self._overlays[layer].show(source, index, block, stage.region)
             elif layer in self._overlays:
                 self._overlays[layer].expect(view.region)
 
-    def _tell(self, *, has_picture: bool, is_final: bool) -> None:
-        if not self._views:
-            return
+    def _state(self, *, has_picture: bool, is_final: bool) -> str:
         if not has_picture:
-            self._note.say("Updating the preview…")
-        elif not is_final:
-            self._note.say("This is a quick draft. Finishing the preview…")
-        elif any(middle(view.region, LARGEST_SIDE) != view.region for view in self._views):
-            self._note.say("The preview covers the middle of the view. Zoom in to fill it.")
-        else:
-            self._note.say("Previewing what is in view. Denoise does the rest.")
-        if has_picture and is_final:
-            self._on_findings(*self._findings())
-
-    def _findings(self) -> tuple[list[str], list[NoiseModel]]:
-        warnings, models = [], []
-        for view in self._views:
-            noise = self._measuring(view)
-            model = noise.model if noise else view.settings.noise
-            warnings += (noise.warnings if noise else []) + self._stages(view, model)[
-                -1
-            ].parts.warnings
-            models += [model] if model else []
-        return warnings, models
+            return "Updating the preview…"
+        if not is_final:
+            return "This is a quick draft. Finishing the preview…"
+        if any(middle(view.region, LARGEST_SIDE) != view.region for view in self._views):
+            return "The preview covers the middle of the view. Zoom in to fill it."
+        return "Previewing what is in view. Denoise does the rest."
 
     def _on_ended(self, job: object, error: str | None) -> None:
         if error and isinstance(job, Denoising) and job.is_draft:

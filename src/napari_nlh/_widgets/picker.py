@@ -8,11 +8,13 @@ from typing import TYPE_CHECKING, Any
 from magicgui.widgets import Widget
 from napari.layers import Image
 
-from napari_nlh._layers.origin import origin_of, other_channels
-from napari_nlh._layers.results import is_preview, is_result, original_of
+from napari_nlh._layers.channels import by_image, images_in, is_alpha, with_channels
+from napari_nlh._layers.origin import origin_of
+from napari_nlh._layers.results import is_result, original_of
 from napari_nlh._layers.settings import AxesChoice
-from napari_nlh._layers.source import Source, can_be_channels
+from napari_nlh._layers.source import Source
 from .controls import Choices, Note, check_box, column, combo_box, field
+from .summary import describe
 
 if TYPE_CHECKING:
     from napari import Viewer
@@ -95,12 +97,6 @@ class LayerPicker:
         layers = self.layers
         return {"layer": layers if len(layers) > 1 else next(iter(layers), None), **vars(self.axes)}
 
-    def with_channels(self, layer: Image) -> list[Image]:
-        """A layer and those that hold the other channels of its file."""
-        return other_channels(
-            layer, (each for each in _images(self._viewer) if not is_result(each))
-        )
-
     def sources(self) -> list[Source]:
         """The chosen images with their pixels, or ValueError with advice."""
         if groups := by_image(self.layers):
@@ -119,7 +115,7 @@ class LayerPicker:
 
     def follow_selection(self) -> None:
         selected = [
-            layer for layer in _images(self._viewer) if layer in self._viewer.layers.selection
+            layer for layer in images_in(self._viewer) if layer in self._viewer.layers.selection
         ]
         if len(selected) == 1 and is_result(selected[0]):
             original = original_of(self._viewer.layers, selected[0])
@@ -127,7 +123,8 @@ class LayerPicker:
             selected = [original] if original and is_new else []
         self._has_followed = True
         if len(selected) == 1:
-            channels = [layer for layer in self.with_channels(selected[0]) if not _is_alpha(layer)]
+            channels = with_channels(selected[0], images_in(self._viewer))
+            channels = [layer for layer in channels if not is_alpha(layer)]
             self._pick(channels if len(by_image(channels)) == 1 else selected)
         elif len(selected) > 1 and (self._several or len(by_image(selected)) == 1):
             self._pick(selected)
@@ -184,7 +181,7 @@ class LayerPicker:
             self.summary.say(str(error), problem=True)
             return
         names = ", ".join(f"“{source.name}”" for source in sources)
-        self.summary.say(sources[0].describe() if len(sources) == 1 else names)
+        self.summary.say(describe(sources[0]) if len(sources) == 1 else names)
 
     def _image_choices(self, _: object) -> Choices:
         choices = image_choices(self._viewer)
@@ -210,29 +207,8 @@ class LayerPicker:
 
 def image_choices(viewer: Viewer) -> list[tuple[str, Any]]:
     """From top to bottom, but results last: the first entry is the default."""
-    images = sorted(_images(viewer), key=lambda layer: not is_result(layer))[::-1]
+    images = sorted(images_in(viewer), key=lambda layer: not is_result(layer))[::-1]
     return [(layer.name, layer) for layer in images]
-
-
-def _images(viewer: Viewer) -> list[Image]:
-    return [each for each in viewer.layers if isinstance(each, Image) and not is_preview(each)]
-
-
-def by_image(layers: list[Image]) -> list[list[Image]]:
-    """The layers in groups: the channels of one file's image together, and all others alone."""
-    groups: list[list[Image]] = []
-    for layer in layers:
-        if not any(layer in group for group in groups):
-            taken = [each for group in groups for each in group]
-            alike = [e for e in layers if e not in taken and is_result(e) == is_result(layer)]
-            channels = other_channels(layer, alike)
-            groups.append(channels if can_be_channels(channels) else [layer])
-    return groups
-
-
-def _is_alpha(layer: Image) -> bool:
-    origin = origin_of(layer)
-    return bool(origin and origin.is_alpha)
 
 
 def _fitted(axes: AxesChoice, layer: Image) -> AxesChoice:

@@ -1,0 +1,40 @@
+"""How a layer is read, in words, so that a wrong reading is seen before any work is done."""
+
+from napari_nlh._layers.source import Source
+
+_MOST_CHANNELS = 5  # an unlabelled axis up to this long may well hold channels
+
+
+def describe(source: Source) -> str:
+    origin = source.origins[0]
+    *outer, height, width = (source.shape[axis] for axis in source.spatial_axes)
+    text = f"{width} × {height} pixels"
+    if slices := [str(size) for size in outer if size > 1]:
+        text = f"{' × '.join(slices)} slices of {text}"
+    if origin and origin.pixel_size:
+        text += f" of {origin.pixel_size}"
+    text += _on_channels(source)
+    if origin and (stored := origin.image.data.dtype).itemsize > source.dtype.itemsize:
+        text += (
+            f" The file holds {stored.name}, but the layer only {source.dtype.name}. Batch keeps "
+            "the file's depth."
+        )
+    return text
+
+
+def _on_channels(source: Source) -> str:
+    """The end of the sentence."""
+    if source.has_alpha:
+        return ". The last channel is taken as transparency and left as it is."
+    if source.channel_axis is not None:
+        count, names = source.shape[source.channel_axis], source.channel_names
+        if source.rgb and count == 3:
+            return ", colour."
+        named = f" ({', '.join(names)})" if len(names) == count <= _MOST_CHANNELS else ""
+        return f", {count} channel{'s' * (count > 1)}{named}."
+    origin = source.origins[0]
+    unnamed = [n for axis, n in enumerate(source.shape) if not (origin and origin.is_named(axis))]
+    if short := [str(size) for size in unnamed if 1 < size <= _MOST_CHANNELS]:
+        sizes = " or ".join(dict.fromkeys(short))
+        return f". If the axis of {sizes} holds channels, say so under “Channel axis”."
+    return "."
