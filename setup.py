@@ -13,6 +13,7 @@ from setuptools.errors import CompileError, LinkError
 
 CORE = Path("src/nlh_cy/_core")
 GENERATED = Path("build/generated")
+BY_LEVEL = ("tiles", "sweeps")
 AVX2 = ["-mavx2", "-mfma"]
 X86_LEVELS = {"avx2": AVX2, "avx512": [*AVX2, "-mavx512f", "-mavx512vl", "-mavx512dq"]}
 # The kernels count on inlining and on full unrolling to keep their small arrays in registers.
@@ -35,11 +36,11 @@ def extension(name: str, source: Path, flags: list[str]) -> Extension:
     )
 
 
-def kernels(level: str, flags: list[str]) -> Extension:
+def kernels(name: str, level: str, flags: list[str]) -> Extension:
     """Cython names a module after its file, so each level gets a copy of the one source."""
     GENERATED.mkdir(parents=True, exist_ok=True)
-    copy = shutil.copy2(CORE / "tiles.pyx", GENERATED / f"tiles_{level}.pyx")
-    return extension(f"tiles_{level}", Path(copy), flags)
+    copy = shutil.copy2(CORE / f"{name}.pyx", GENERATED / f"{name}_{level}.pyx")
+    return extension(f"{name}_{level}", Path(copy), flags)
 
 
 def extensions() -> list[Extension]:
@@ -47,9 +48,9 @@ def extensions() -> list[Extension]:
     target = os.environ.get("ARCHFLAGS") or sysconfig.get_platform()
     wide = "x86_64" in target and "arm64" not in target
     levels = {"baseline": [], **(X86_LEVELS if wide else {})}
-    shared = [source for source in sorted(CORE.glob("*.pyx")) if source.stem != "tiles"]
+    shared = [source for source in sorted(CORE.glob("*.pyx")) if source.stem not in BY_LEVEL]
     return [
-        *(kernels(level, flags) for level, flags in levels.items()),
+        *(kernels(name, level, flags) for name in BY_LEVEL for level, flags in levels.items()),
         *(extension(source.stem, source, []) for source in shared),
     ]
 

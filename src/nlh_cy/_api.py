@@ -12,6 +12,7 @@ from ._engine.blocks import denoise_blocks, surroundings
 from ._engine.sampling import take_sample
 from ._engine.units import Units
 from ._engine.volume import Region, Volume, is_dask
+from ._engine.windows import LONGEST_WINDOW, SHORTEST_MOVIE
 from ._method.plan import Plan
 from ._method.recipes import LONGEST_SLAB, RECIPES
 from ._options import Options, Sigma
@@ -56,13 +57,15 @@ def denoise_nlh(
         Trades time for quality. "paper" and `Preset` run the published method.
     channel_axis : int, optional
         The axis of the colours or channels. It is never guessed.
-    channels : {"auto", "color", "independent"}
+    channels : {"auto", "color", "independent", "spectral"}
         "color" filters luma and chroma together. "independent" lets nothing pass between
-        channels, as fluorophores need. "auto" follows `noise`, or else takes "color" for three
-        channels that show the same detail.
+        channels, as fluorophores need. "spectral" fits many bands with a few spectra. "auto"
+        follows `noise`, or else takes "color" for three channels that show the same detail, and
+        "spectral" for eight or more that nearly repeat their neighbours.
     neighbors : int or "auto"
         How many slices on each side may contribute, where they are alike; 0 keeps slices apart.
-        At most 7 are used. "auto" is 3, and 0 for the published method.
+        "auto" uses as many as help: up to 300 frames of a movie, with its motion followed. The
+        published method uses at most 7, and none unless told.
     preserve_range : bool
         Keep the scale of an integer image, instead of converting it as `skimage.img_as_float`
         does. Floats are never rescaled.
@@ -184,9 +187,13 @@ def _plan(volume: Volume, options: Options, runner: Runner) -> Plan:
     else:
         is_blind = options.sigma is None and options.noise is None
         recipe = published_recipe(preset, is_blind and model.channels == "color")
-    slab = recipe.slab if isinstance(options.neighbors, str) else options.neighbors + 1
+    most = LONGEST_WINDOW if isinstance(options.neighbors, str) else options.neighbors + 1
+    is_movie = preset in RECIPES and min(most, volume.depth) >= SHORTEST_MOVIE
+    slab = recipe.slab if is_movie or isinstance(options.neighbors, str) else most
     slab = max(min(slab, LONGEST_SLAB, volume.depth), 1)
     plan = Plan.of(model, options.channels, recipe, options.strength, slab)
+    if is_movie and any(group.basis is not None for group in plan.groups):
+        plan = replace(plan, window=min(most, LONGEST_WINDOW))
     sigmas = np.asarray(options.sigma)
     # Whoever gives σ, or asks for less than all, has chosen what to leave.
     is_checked = options.sigma is None and options.strength >= 1 and preset in RECIPES

@@ -48,7 +48,7 @@ def _checked_preset(preset: object) -> str | Preset:
 
 
 _PRESETS = (*RECIPES, "paper")
-_CHANNELS = ("auto", "color", "independent")
+_CHANNELS = ("auto", "color", "independent", "spectral")
 
 
 @dataclass(frozen=True)
@@ -78,7 +78,9 @@ class Options:
     channels: str = _option(
         "auto",
         lambda value: check.check_choice("channels", value, _CHANNELS),
-        Flag(_CHANNELS, None, "Whether channels are colours of one scene or separate dyes."),
+        Flag(
+            _CHANNELS, None, "Whether channels are colours, separate dyes or bands of a spectrum."
+        ),
     )
     neighbors: int | str = _option(
         "auto",

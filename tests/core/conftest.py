@@ -1,11 +1,12 @@
 import pytest
 
 from nlh_cy import _core
-from nlh_cy._core import passes
+from nlh_cy._core import passes, sweep
 
 
 @pytest.fixture(params=_core.supported_levels())
 def level(request, monkeypatch):
     """Runs a test once on each SIMD level that this processor has."""
     monkeypatch.setattr(passes, "kernels", _core.load_kernels(request.param))
+    monkeypatch.setattr(sweep, "sweeps", _core.load_kernels(request.param, "sweeps"))
     return request.param

@@ -18,9 +18,9 @@ def supported_levels() -> list[str]:
     return [level for level in _LEVELS if CPU_HAS[level] and find_spec(f"{__name__}.tiles_{level}")]
 
 
-def load_kernels(level: str) -> ModuleType:
+def load_kernels(level: str, name: str = "tiles") -> ModuleType:
     """Import the kernels of one supported level."""
-    return import_module(f"{__name__}.tiles_{level}")
+    return import_module(f"{__name__}.{name}_{level}")
 
 
 def _choose_level() -> str:
@@ -32,4 +32,4 @@ def _choose_level() -> str:
 
 
 SIMD_LEVEL = _choose_level()
-kernels = load_kernels(SIMD_LEVEL)
+kernels, sweeps = load_kernels(SIMD_LEVEL), load_kernels(SIMD_LEVEL, "sweeps")

@@ -170,11 +170,12 @@ def _references_per_tile(step: Step, channels: int) -> int:
 
 
 def _grid(planes: Floats, step: Step, origin: Origin) -> list[NDArray[np.intp]]:
-    """The reference patches' lines and columns: the same in any part of an image, plus edges."""
     return [
-        np.array(
-            sorted({0, *range((step.phase - start) % step.spacing, last, step.spacing), last}),
-            np.intp,
-        )
-        for start, last in zip(origin, np.subtract(planes.shape[1:], step.patch_size), strict=True)
+        reference_corners(start - step.phase, side - step.patch_size, step.spacing)
+        for start, side in zip(origin, planes.shape[1:], strict=True)
     ]
+
+
+def reference_corners(start: int, last: int, spacing: int) -> NDArray[np.intp]:
+    """A grid along one axis that is the same in any part of an image, plus that part's edges."""
+    return np.array(sorted({0, *range(-start % spacing, last, spacing), last}), np.intp)

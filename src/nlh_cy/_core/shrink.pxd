@@ -6,9 +6,14 @@ from nlh_cy._core.shape cimport Shape
 from nlh_cy._core.simd cimport LANES, add_to, load, reciprocal, splat, store, vec, zero_below
 
 
+cdef inline vec wiener_gain(vec pilot, vec variance) noexcept nogil:
+    """P² / (P² + v), arranged so that the rough reciprocal spares large coefficients."""
+    return splat(1) - variance * reciprocal(pilot * pilot + (variance + splat(1e-20)))
+
+
 cdef inline vec wiener_filter(vec value, vec pilot, vec variance) noexcept nogil:
-    """value (P² / (P² + v))², arranged so that the rough reciprocal spares large coefficients."""
-    cdef vec gain = splat(1) - variance * reciprocal(pilot * pilot + (variance + splat(1e-20)))
+    """The paper applies the gain twice."""
+    cdef vec gain = wiener_gain(pilot, variance)
     return value * gain * gain
 
 

@@ -3,16 +3,20 @@
 import math
 import os
 import sys
+import threading
 import time
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager, suppress
+from itertools import islice
 from pathlib import Path
 from typing import Self, TypeVar
 
 from .job import HAS_OPENMP, Job
 
 Item = TypeVar("Item")
+Result = TypeVar("Result")
 Progress = Callable[[float], object]
 
 _MOST_THREADS = 256  # A block of an image has too few tiles to feed more.
@@ -89,8 +93,7 @@ class Runner:
 
     def run(self, job: Job, start: int, stop: int) -> None:
         """Do some items of a job whose scratch memory serves `self.threads` threads."""
-        share = self.threads // max(len(_running), 1) if self._shares_cpus else self.threads
-        threads = min(share, stop - start)
+        threads = min(self._share(), stop - start)
         if threads <= 1:
             job.run_serial(start, stop, 0)
         elif _openmp_is_safe():
@@ -105,6 +108,42 @@ class Runner:
 
         self._pool = self._pool or ThreadPoolExecutor(self.threads, "nlh")
         list(self._pool.map(work, range(threads)))
+
+    def map(
+        self, work: Callable[[Item, "Runner"], Result], items: Sequence[Item]
+    ) -> Iterator[Result]:
+        """Yield what `work` makes of each item, in order, with items side by side on the threads.
+
+        Each gets a runner of one thread. Only a few are ahead of the consumer at any time.
+        """
+        threads = min(self._share(), len(items))
+        if threads <= 1:
+            yield from (work(item, self) for item in self.each(items))
+            return
+        is_over = threading.Event()
+
+        def stop_if_over(_: float) -> None:
+            if is_over.is_set():
+                raise CancelledError
+
+        def start(item: Item) -> Future[Result]:
+            return pool.submit(work, item, Runner(1, stop_if_over))
+
+        pool = ThreadPoolExecutor(threads, "nlh")
+        waiting = iter(items)
+        try:
+            started = deque(map(start, islice(waiting, 2 * threads)))
+            for _ in self.each(items):
+                while not wait([started[0]], _REPORT_SECONDS).done:
+                    self._report()
+                started.extend(map(start, islice(waiting, 1)))
+                yield started.popleft().result()
+        finally:
+            is_over.set()
+            pool.shutdown(cancel_futures=True)
+
+    def _share(self) -> int:
+        return self.threads // max(len(_running), 1) if self._shares_cpus else self.threads
 
     def each(self, items: Sequence[Item], costs: Sequence[float] | None = None) -> Iterator[Item]:
         """Yield the items, giving each its part of the current stretch of the progress bar."""

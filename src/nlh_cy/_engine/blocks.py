@@ -1,6 +1,7 @@
 """Denoise a region of a volume block by block, so that memory does not grow with its size."""
 
 import math
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import pairwise, product
 from typing import Any
@@ -8,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from nlh_cy._core.passes import Floats
 from nlh_cy._core.threads import Runner
 from nlh_cy._method.block import Block
 from nlh_cy._method.leftover import Leftover
@@ -18,10 +20,12 @@ from nlh_cy._planes.bands import bands
 from nlh_cy._planes.cells import CELL
 from .units import Units
 from .volume import Batch, Region, Volume, places, with_nan
+from .windows import faded, windows
 
 # Larger blocks waste less on their margins, and take some 40 bytes a value.
 _BLOCK_PIXELS = 4_500_000
 _BLOCK_VALUES = 8_000_000
+_MOVIE_VALUES = 5 * _BLOCK_VALUES  # All its frames are held, but take half as much each.
 _LEAST_BLOCK_PIXELS = 256**2
 SMALLEST_SIDE = 8  # Less than a patch holds nothing to compare.
 
@@ -32,19 +36,39 @@ def surroundings(region: Region, shape: tuple[int, ...], plan: Plan) -> Region:
         _with_margin(part, size, plan) for part, size in zip(region[-2:], shape[-2:], strict=True)
     ]
     stack = [slices_needed(region[-3], shape[-3], plan.slab)] if len(shape) > 2 else []
+    if plan.window and (touched := _windows_with(region[-3], shape[-3], plan)):
+        stack = [slice(touched[0].start, touched[-1].stop)]
     return (*region[:-3], *stack, *plane)
+
+
+def _windows_with(frames: slice, depth: int, plan: Plan) -> list[slice]:
+    return [
+        each
+        for each in windows(depth, plan.window)
+        if max(each.start, frames.start) < min(each.stop, frames.stop)
+    ]
 
 
 def reach(shape: tuple[int, ...], plan: Plan) -> tuple[int, ...]:
     """How far, at most, the surroundings of any region extend along each axis."""
     margin = plan.margin + CELL - 1 if plan.groups else 0
-    return (*(0,) * (len(shape) - 3), plan.slab - 1, margin, margin)[-len(shape) :]
+    # A chunk of a movie is a whole window.
+    slices = 0 if plan.window else plan.slab - 1
+    return (*(0,) * (len(shape) - 3), slices, margin, margin)[-len(shape) :]
 
 
 def denoise_blocks(
-    volume: Volume, region: Region, plan: Plan, units: Units, runner: Runner
+    volume: Volume,
+    region: Region,
+    plan: Plan,
+    units: Units,
+    runner: Runner,
+    is_window: bool = False,
 ) -> NDArray[Any]:
-    """Return the region in the caller's layout. The volume holds its surroundings in memory."""
+    """Return the region in the caller's layout. The volume holds its surroundings in memory.
+
+    If the region's frames are one window, `is_window` gives that window's result, unfaded.
+    """
     sizes = [part.stop - part.start for part in region]
     result = np.empty(volume.with_channel(sizes, volume.channels), units.dtype)
     if not result.size:
@@ -55,70 +79,102 @@ def denoise_blocks(
     for channel in set(range(volume.channels)) - filtered:
         alone = volume.with_channel([slice(None)] * len(sizes), channel)
         units.write(result[alone], np.asarray(volume.cut(region))[alone])
-    leftover = Leftover(plan.is_checked)
-    batches = list(places(region[:-3]))
-    for group in runner.each(groups, [1 + len(group.channels) for group in groups]):
-        blocks = _split(region[-2:], len(group.channels) * plan.slab**2)
-        for batch in runner.each(batches):
-            for block in runner.each(blocks):
-                _denoise_block(
-                    volume,
-                    target,
-                    (*region[:-2], *block),
-                    batch,
-                    group,
-                    plan,
-                    units,
-                    leftover,
-                    runner,
-                )
-    leftover.report()
+    sigmas = None if plan.sigmas is None else volume.spread(plan.sigmas)
+    work = _Work(
+        volume, target, sigmas, replace(plan, groups=groups), units, Leftover(plan.is_checked)
+    )
+    if plan.window:
+        spans = [region[-3]] if is_window else _windows_with(region[-3], volume.depth, plan)
+        for number in runner.each(range(len(spans))):
+            work.denoise_window(
+                region, spans[number], spans[number - 1].stop if number else 0, runner
+            )
+    else:
+        work.denoise(region, runner)
+    work.leftover.report()
     return result
 
 
-def _denoise_block(
-    source: Volume,
-    target: Volume,
-    block: Region,
-    batch: Batch,
-    group: Group,
-    plan: Plan,
-    units: Units,
-    leftover: Leftover,
-    runner: Runner,
-) -> None:
-    """One group of channels in one stack."""
-    is_stack = len(block) > 2
-    *stack, lines, columns = surroundings(block, source.shape, plan)
-    inner = (
-        slice(block[-2].start - lines.start, block[-2].stop - lines.start),
-        slice(block[-1].start - columns.start, block[-1].stop - columns.start),
-    )
+@dataclass(frozen=True)
+class _Work:
+    source: Volume
+    target: Volume
+    sigmas: Volume | None
+    plan: Plan
+    units: Units
+    leftover: Leftover
 
-    def planes_of(volume: Volume, index: int) -> list[NDArray[Any]]:
-        planes = volume.planes((*batch, index) if is_stack else (), lines, columns)
-        return [planes[channel] for channel in group.channels]
+    def denoise_window(self, region: Region, window: slice, done: int, runner: Runner) -> None:
+        """Denoise the region's part of a window. Frames before `done` hold the last window's."""
+        first, stop = max(region[-3].start, window.start), min(region[-3].stop, window.stop)
+        shared = self.target.cut(
+            (*region[:-3], slice(first, max(min(done, stop), first)), *region[-2:])
+        )
+        earlier = shared.copy()
+        own = replace(
+            self,
+            source=self.source.frames(window),
+            target=self.target.frames(window),
+            sigmas=self.sigmas and self.sigmas.frames(window),
+        )
+        own.denoise(
+            (*region[:-3], slice(first - window.start, stop - window.start), *region[-2:]), runner
+        )
+        if earlier.size:
+            shared[...] = faded(
+                earlier, shared, self.source.stack_axis, first - window.start, done - window.start
+            )
 
-    given = None if plan.sigmas is None else source.spread(plan.sigmas)
-    wanted = range(block[-3].start, block[-3].stop) if is_stack else range(1)
-    work = Block(
-        read=lambda index: list(map(with_nan, planes_of(source, index))),
-        held=range(stack[-1].start, stack[-1].stop) if is_stack else range(1),
-        wanted=wanted,
-        depth=source.depth,
-        origin=(lines.start, columns.start),
-        leftover=leftover,
-        sigmas=partial(planes_of, given) if given else None,
-    )
-    for index, changes in zip(wanted, denoise_block(work, group, plan, runner), strict=True):
-        results = target.planes((*batch, index) if is_stack else (), *block[-2:])
-        parts = zip(group.channels, group.curves, planes_of(source, index), changes, strict=True)
-        for channel, curve, plane, change in parts:
-            pixels, change = np.asarray(plane)[inner], change[inner]
-            with np.errstate(over="ignore"):
-                for band in bands(change.shape):
-                    correction = np.multiply(change[band], curve.overall, dtype=np.float64)
-                    units.write(results[channel][band], pixels[band] + correction)
+    def denoise(self, region: Region, runner: Runner) -> None:
+        groups, batches = self.plan.groups, list(places(region[:-3]))
+        for group in runner.each(groups, [1 + len(group.channels) for group in groups]):
+            blocks = _split(region[-2:], block_pixels(group, self.plan, self.source.depth))
+            for batch in runner.each(batches):
+                for block in runner.each(blocks):
+                    self._denoise_block((*region[:-2], *block), batch, group, runner)
+
+    def _denoise_block(self, block: Region, batch: Batch, group: Group, runner: Runner) -> None:
+        """One group of channels in one stack."""
+        is_stack = len(block) > 2
+        *stack, lines, columns = surroundings(block, self.source.shape, self.plan)
+        inner = (
+            slice(block[-2].start - lines.start, block[-2].stop - lines.start),
+            slice(block[-1].start - columns.start, block[-1].stop - columns.start),
+        )
+
+        def planes_of(volume: Volume, index: int) -> list[NDArray[Any]]:
+            planes = volume.planes((*batch, index) if is_stack else (), lines, columns)
+            return [planes[channel] for channel in group.channels]
+
+        wanted = range(block[-3].start, block[-3].stop) if is_stack else range(1)
+        work = Block(
+            read=lambda index: list(map(with_nan, planes_of(self.source, index))),
+            held=range(stack[-1].start, stack[-1].stop) if is_stack else range(1),
+            wanted=wanted,
+            depth=self.source.depth,
+            origin=(lines.start, columns.start),
+            leftover=self.leftover,
+            sigmas=partial(planes_of, self.sigmas) if self.sigmas else None,
+        )
+        for index, changes in zip(
+            wanted, denoise_block(work, group, self.plan, runner), strict=True
+        ):
+            results = self.target.planes((*batch, index) if is_stack else (), *block[-2:])
+            planes = planes_of(self.source, index)
+            for channel, curve, plane, change in zip(
+                group.channels, group.curves, planes, changes, strict=True
+            ):
+                self._write(
+                    results[channel], np.asarray(plane)[inner], change[inner], curve.overall
+                )
+
+    def _write(
+        self, target: NDArray[Any], pixels: NDArray[Any], change: Floats, unit: float
+    ) -> None:
+        with np.errstate(over="ignore"):
+            for band in bands(change.shape):
+                correction = np.multiply(change[band], unit, dtype=np.float64)
+                self.units.write(target[band], pixels[band] + correction)
 
 
 def _with_margin(part: slice, size: int, plan: Plan) -> slice:
@@ -131,8 +187,17 @@ def _with_margin(part: slice, size: int, plan: Plan) -> slice:
     )
 
 
-def _split(plane: Region, values_per_pixel: int) -> list[Region]:
-    pixels = max(min(_BLOCK_PIXELS, _BLOCK_VALUES // values_per_pixel), _LEAST_BLOCK_PIXELS)
+def block_pixels(group: Group, plan: Plan, depth: int) -> int:
+    channels = len(group.channels)
+    if plan.window or group.basis is None:
+        frames = min(plan.window, depth) if group.basis is not None else 1
+        return max(
+            min(_BLOCK_PIXELS, _MOVIE_VALUES // (channels * frames)), _LEAST_BLOCK_PIXELS // 2
+        )
+    return max(min(_BLOCK_PIXELS, _BLOCK_VALUES // (channels * plan.slab**2)), _LEAST_BLOCK_PIXELS)
+
+
+def _split(plane: Region, pixels: int) -> list[Region]:
     height, width = (part.stop - part.start for part in plane)
     down = max(round(height / max(math.sqrt(pixels), pixels / width)), 1)
     across = math.ceil(height / down * width / pixels)

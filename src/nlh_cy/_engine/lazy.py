@@ -1,5 +1,6 @@
 """Denoise a dask array lazily: each chunk is a region, read with its surroundings."""
 
+import math
 import sys
 from dataclasses import dataclass
 from itertools import accumulate, pairwise
@@ -11,9 +12,10 @@ from numpy.typing import NDArray
 
 from nlh_cy._core.threads import Runner
 from nlh_cy._method.plan import Plan
-from .blocks import denoise_blocks, reach, surroundings
+from .blocks import block_pixels, denoise_blocks, reach, surroundings
 from .units import Units
 from .volume import Region, Volume, in_memory
+from .windows import faded, windows
 
 # Chunks are merged until they are this many times their overlap; it bounds the wasted work.
 _CHUNK_PER_OVERLAP = 2
@@ -29,22 +31,72 @@ def denoise_lazily(volume: Volume, plan: Plan, units: Units, workers: int | None
         _merged(sizes, _CHUNK_PER_OVERLAP * depth, depth)
         for sizes, depth in zip(volume.without_channel(image.chunks), depths, strict=True)
     ]
+    spans = windows(volume.depth, plan.window)
+    if plan.window:
+        side = math.isqrt(min(block_pixels(group, plan, volume.depth) for group in plan.groups))
+        chunks[-2:] = [_divided(sizes, side) for sizes in chunks[-2:]]
+        chunks[-3] = tuple(span.stop - span.start for span in spans)
     depths = tuple(depth * (len(sizes) > 1) for sizes, depth in zip(chunks, depths, strict=True))
     whole_channels = volume.with_channel(chunks, (volume.channels,))
     parts = [[slice(*ends) for ends in pairwise([0, *accumulate(sizes)])] for sizes in chunks]
+    if plan.window:
+        parts[-3] = spans
     layout = {"chunks": whole_channels, "meta": np.empty((0,) * image.ndim, units.dtype)}
     job = _Job(volume.window(_stored(image), volume.everything), parts, plan, units, workers or 1)
     if job.volume.array is not None:
         result = da.map_blocks(job.read_and_denoise, **layout)  # type: ignore[no-untyped-call]
     else:
-        windows = da.overlap.overlap(  # type: ignore[no-untyped-call]
-            image.rechunk(whole_channels),
+        source = image
+        if len(spans) > 1:
+            source = _join(
+                [image[(slice(None),) * volume.stack_axis + (span,)] for span in spans],
+                volume.stack_axis,
+            )
+        overlapping = da.overlap.overlap(  # type: ignore[no-untyped-call]
+            source.rechunk(whole_channels),
             dict(enumerate(volume.with_channel(depths, 0))),
             boundary="none",
             allow_rechunk=False,
         )
-        result = windows.map_blocks(job.denoise_window, depths, **layout)
+        result = overlapping.map_blocks(job.denoise_overlapping, depths, **layout)
+    if len(spans) > 1:
+        result = _faded_together(result, spans[0].stop - spans[1].start, volume.stack_axis)
     return result.rechunk(image.chunks)
+
+
+def _faded_together(results: Any, overlap: int, axis: int) -> Any:
+    """From one chunk for each window to the movie, so that no window is computed twice."""
+    before, pieces, tail = (slice(None),) * axis, [], None
+    for number in range(results.numblocks[axis]):
+        window = results.blocks[(*before, number)]
+        if tail is not None:
+            head = window[(*before, slice(overlap))]
+            pieces.append(
+                da.map_blocks(  # type: ignore[no-untyped-call]
+                    faded,
+                    tail,
+                    head,
+                    axis,
+                    0,
+                    overlap,
+                    meta=np.empty((0,) * results.ndim, results.dtype),
+                )
+            )
+        pieces.append(window[(*before, slice(overlap if number else 0, -overlap))])
+        # A view would keep its whole window in memory until the next one is done.
+        tail = window[(*before, slice(-overlap, None))].map_blocks(np.copy)
+    return _join([*pieces, tail], axis)
+
+
+def _join(pieces: list[Any], axis: int) -> Any:
+    return da.concatenate(pieces, axis)  # type: ignore[no-untyped-call]
+
+
+def _divided(sizes: tuple[int, ...], most: int) -> tuple[int, ...]:
+    counts = [math.ceil(size / most) for size in sizes]
+    return tuple(
+        (size + k) // count for size, count in zip(sizes, counts, strict=True) for k in range(count)
+    )
 
 
 def _stored(image: Any) -> Any:
@@ -90,9 +142,11 @@ class _Job:
     def read_and_denoise(self, block_id: tuple[int, ...] = ()) -> NDArray[Any]:
         region = self._region(block_id)
         needed = surroundings(region, self.volume.shape, self.plan)
+        if self.plan.window:
+            needed = (*needed[:-3], region[-3], *needed[-2:])
         return self._denoise(self.volume.cut(needed), needed, region)
 
-    def denoise_window(
+    def denoise_overlapping(
         self, window: NDArray[Any], depths: tuple[int, ...], block_id: tuple[int, ...] = ()
     ) -> NDArray[Any]:
         region = self._region(block_id)
@@ -106,4 +160,4 @@ class _Job:
     def _denoise(self, pixels: Any, held: Region, region: Region) -> NDArray[Any]:
         window = self.volume.window(in_memory(pixels), held)
         with Runner(self.workers) as runner:
-            return denoise_blocks(window, region, self.plan, self.units, runner)
+            return denoise_blocks(window, region, self.plan, self.units, runner, is_window=True)

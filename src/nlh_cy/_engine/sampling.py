@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from nlh_cy.noise._areas import BLOCK
+from nlh_cy._core.sweep import BLOCK
 from nlh_cy.noise._sample import Sample, sample_of, without_flat_areas
 from .volume import Region, Volume, plane_region, with_nan
 

@@ -57,6 +57,11 @@ class Volume:
         return self.shape[-3] if len(self.shape) > 2 else 1
 
     @property
+    def stack_axis(self) -> int:
+        """In the array."""
+        return int(self.without_channel(range(len(self.shape) + 1))[len(self.shape) - 3])
+
+    @property
     def everything(self) -> Region:
         return tuple(slice(0, size) for size in self.shape)
 
@@ -72,6 +77,14 @@ class Volume:
     def window(self, array: Any, region: Region) -> Self:
         """The same volume, of which `array` holds only the region."""
         return replace(self, array=array, origin=tuple(part.start for part in region))
+
+    def frames(self, span: slice) -> Self:
+        """Some slices of the stack, as a stack of their own."""
+        return replace(
+            self,
+            shape=(*self.shape[:-3], span.stop - span.start, *self.shape[-2:]),
+            origin=(*self.origin[:-3], self.origin[-3] - span.start, *self.origin[-2:]),
+        )
 
     def spread(self, values: NDArray[Any]) -> Self:
         """The whole volume, filled with values that broadcast to it."""

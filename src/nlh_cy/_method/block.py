@@ -23,3 +23,4 @@ class Block:
     origin: Origin  # in the whole plane
     leftover: Leftover
     sigmas: Callable[[int], Planes] | None = None  # σ by pixel, if the caller gave it
+    pedestals: Sequence[float] | None = None  # to take off each channel in every slice alike

@@ -41,6 +41,12 @@ def margin(spectra: Doubles, recipe: Recipe) -> int:
     return 4 * max(farthest, 24) if has_pyramid else max(farthest + 5, _LEAST_MARGIN)
 
 
+def block_amplitudes(spectra: Doubles, size: int, frequencies: Doubles = FREQUENCIES) -> Doubles:
+    """The noise in each coefficient of the cosine transform of a patch, by component."""
+    radii = np.hypot(*np.indices((size, size))).ravel() / (2 * size)
+    return np.array([np.interp(radii, frequencies, each) for each in spectra])
+
+
 def _needs_pyramid(spectra: Doubles, recipe: Recipe) -> bool:
     return bool(recipe.finest) and is_correlated(spectra, _PYRAMID_FROM)
 
@@ -82,9 +88,7 @@ def _run_stages(
     planes = estimate = np.ascontiguousarray(planes)
     costs = [stage.step.cost(len(planes)) / stage.step.spacing**2 for stage in stages]
     for stage in runner.each(stages, costs):
-        size = stage.step.patch_size
-        radii = np.hypot(*np.indices((size, size))).ravel() / (2 * size)
-        amplitudes = np.array([np.interp(radii, frequencies, each) for each in spectra])
+        amplitudes = block_amplitudes(spectra, stage.step.patch_size, frequencies)
         limits = _limits(stage, amplitudes, peak_share)
         result = filter_pass(planes, estimate, stage.step, *limits, origin, runner, level)
         if stage.keep:

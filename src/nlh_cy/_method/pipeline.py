@@ -10,13 +10,28 @@ from nlh_cy._planes.masks import Mask
 from nlh_cy._planes.repeats import distinct_lines
 from .block import Block, Changes
 from .plan import Group, Plan
+from .plane import Plane
 from .stack import denoise_slices
+from .together import denoise_bands, denoise_movie
 
 
 def denoise_block(block: Block, group: Group, plan: Plan, runner: Runner) -> Changes:
     if group.traits.repeats > 1:
         return _without_repeats(block, group, plan, runner)
-    return (plane.changes(result) for plane, result in denoise_slices(block, group, plan, runner))
+    if group.basis is None:
+        return denoise_bands(block, group, plan, runner)
+    if plan.window:
+        return denoise_movie(block, group, plan, runner)
+    slices = denoise_slices(
+        lambda index: Plane(block, index, group, plan, runner),
+        block.wanted,
+        block.depth,
+        block.origin,
+        group.spectra,
+        plan,
+        runner,
+    )
+    return (plane.changes(result, runner) for plane, result in slices)
 
 
 def _without_repeats(block: Block, group: Group, plan: Plan, runner: Runner) -> Changes:

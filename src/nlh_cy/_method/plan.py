@@ -21,6 +21,7 @@ from nlh_cy.noise._traits import Traits
 from .filter import margin
 from .recipes import Recipe
 
+_MOVIE_MARGIN = 16  # Tiles and motion reach further around a pixel than patches are sought.
 _STRONGEST = 1e4  # Nothing is left to remove long before this, and squares stay within float32.
 # At 1, bleed is just undone. Interpolation also repeats its noise at other frequencies, where a
 # patch meets it again; more removes that, and more detail.
@@ -37,19 +38,21 @@ class Group:
 
     channels: tuple[int, ...]
     curves: tuple[Curve, ...]  # of the noise as the filter sees it, so after undoing any bleed
-    basis: Floats  # from the stabilised channels to the components
+    basis: Floats | None  # from the stabilised channels to the components; None for bands
     spectra: Doubles  # of the components' noise
     traits: Traits
     removed: float  # the share of the noise's variance
 
     @classmethod
-    def of(cls, noise: NoiseModel, members: list[int], spectra: Doubles, strength: float) -> Self:
+    def of(
+        cls, noise: NoiseModel, members: list[int], spectra: Doubles, mode: str, strength: float
+    ) -> Self:
         traits = [noise._traits[index] for index in members] if noise._traits else [Traits()]
         shared = replace(traits[0], varies=any(each.varies for each in traits))
         lost = np.mean(np.less_equal(shared.bleed or 1, NEGLIGIBLE))
         before_bleed = kept_amplitude(shared.bleed) ** -(_BLEED_POWER + _POWER_IF_STRETCHED * lost)
         curves = tuple(noise._curves[index].scaled(before_bleed) for index in members)
-        basis = opponent_basis(noise.sigma[members].tolist())
+        basis = None if mode == "spectral" else opponent_basis(noise.sigma[members].tolist())
         return cls(
             tuple(members),
             curves,
@@ -91,6 +94,7 @@ class Plan:
     recipe: Recipe
     strength: float
     slab: int  # How many slices are filtered together; 1 keeps them apart.
+    window: int = 0  # The most frames of a movie that are fitted together; 0 if it is no movie.
     sigmas: NDArray[Any] | None = None  # by pixel, if the caller gave them so
     is_checked: bool = False  # Noise that comes through is worth a warning.
 
@@ -105,14 +109,16 @@ class Plan:
         spectra = np.array(noise._spectra)
         if channels not in ("auto", noise.channels):
             spectra[noisy] = np.sqrt(np.mean(spectra[noisy] ** 2, axis=0))
-        is_color = (noise.channels if channels == "auto" else channels) == "color"
+        mode = noise.channels if channels == "auto" else channels
         groups = tuple(
-            Group.of(noise, members, spectra[members], strength)
-            for members in ([noisy] if is_color else [[index] for index in noisy])
+            Group.of(noise, members, spectra[members], mode, strength)
+            for members in ([[index] for index in noisy] if mode == "independent" else [noisy])
         )
         return cls(groups, recipe, min(strength, _STRONGEST), slab)
 
     @cached_property
     def margin(self) -> int:
         """Pixels around a part of a plane, beyond which the rest has next to no say in it."""
-        return max((group.margin(self.recipe) for group in self.groups), default=0)
+        pixels = max((group.margin(self.recipe) for group in self.groups), default=0)
+        is_fitted = self.window or any(group.basis is None for group in self.groups)
+        return pixels + _MOVIE_MARGIN * bool(is_fitted)

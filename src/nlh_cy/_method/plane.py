@@ -37,48 +37,69 @@ class _Channel:
         return change
 
 
-class Plane:
+@dataclass
+class Even:
+    """A slice as the filter sees it."""
+
+    components: Floats  # stabilised
+    level: Floats | None  # the factor on the noise's σ at each pixel, unless it is 1 everywhere
+
+
+class Plane(Even):
     """Holds the stabilised `components`, and turns their denoised form into changes."""
 
     def __init__(self, block: Block, index: int, group: Group, plan: Plan, runner: Runner) -> None:
-        self._block, self._group, self._plan, self._runner = block, group, plan, runner
+        self._block, self._group, self._plan = block, group, plan
         pixels, sigmas = block.read(index), block.sigmas and block.sigmas(index)
         self._channels, even, levels = [], [], []
         for k in runner.each(range(len(pixels))):
             stabiliser = group.stabilisers[k]
-            channel = _prepare(pixels[k], stabiliser, group)
+            channel = _prepare(
+                pixels[k], stabiliser, block.pedestals[k] if block.pedestals else None, group
+            )
             if sigmas:
                 channel, level = _with_sigmas(channel, sigmas[k] / stabiliser.unit)
                 levels.append(level)
             self._channels.append(channel)
             even.append(stabiliser.forward(channel.filtered, runner))
-        self.components = mix(group.basis, np.stack(even)) if len(even) > 1 else even[0][None]
-        # The factor on the noise's σ at each pixel, unless it is 1 everywhere.
-        self.level: Floats | None = None
+        self.components = np.stack(even) if len(even) > 1 else even[0][None]
+        if group.basis is not None:
+            self.components = mix(group.basis, self.components)
+        self.level = None
         if levels:
             self.level = np.sqrt(np.mean(np.square(levels), axis=0))
         elif group.traits.varies:
             self.level = local_level(self.components, group.spectra[:, -len(RING_SIZES) :], runner)
 
-    def changes(self, denoised: Floats) -> list[Floats]:
-        """What to add to each channel's steps."""
+    def changes(
+        self, denoised: Floats, runner: Runner, alone: Floats | None = None
+    ) -> list[Floats]:
+        """What to add to each channel's steps.
+
+        `alone` is the share, by pixel, that a movie's frames had no part in. Only that needs
+        spots restored, or a blur.
+        """
+        share = np.float32(1) if alone is None else alone
         group, plan, changes = self._group, self._plan, []
-        self._block.leftover.check(self.components[0], denoised[0], self._runner)
-        even = mix(group.basis.T, denoised)
-        for index in self._runner.each(range(len(even))):
+        self._block.leftover.check(self.components[0], denoised[0], runner)
+        even = denoised if group.basis is None else mix(group.basis.T, denoised)
+        for index in runner.each(range(len(even))):
             channel = self._channels[index]
-            change = group.stabilisers[index].inverse(even[index], self._runner)
+            change = group.stabilisers[index].inverse(even[index], runner)
             change = channel.spare(
                 change - (channel.filtered if group.traits.bleed else channel.steps)
             )
             # Correlated noise would come back with the spots.
-            if plan.recipe.restores_spots and not is_correlated(group.spectra):
-                change += channel.spare(lost_spots(change, even[index], plan.strength, self.level))
+            if plan.recipe.restores_spots and share.any() and not is_correlated(group.spectra):
+                change += channel.spare(
+                    share * lost_spots(change, even[index], plan.strength, self.level)
+                )
             if group.traits.bleed:
                 change = filtered(change, group.traits.bleed, 1)
-            if group.traits.blur:
+            if group.traits.blur and share.any():
                 radius = group.traits.blur * min(plan.strength, 2)
-                change = blurred_where_dim(channel.steps, change, group.curves[index], radius)
+                blurred = blurred_where_dim(channel.steps, change, group.curves[index], radius)
+                change += share * (blurred - change)
             channel.spare(change)
             if plan.recipe.keeps_means:
                 change += channel.spare(_lost_means(change, channel.untouched))
@@ -86,8 +107,10 @@ class Plane:
         return changes
 
 
-def _prepare(pixels: NDArray[Any], stabiliser: Stabiliser, group: Group) -> _Channel:
-    steps = stabiliser.steps(pixels)
+def _prepare(
+    pixels: NDArray[Any], stabiliser: Stabiliser, pedestal: float | None, group: Group
+) -> _Channel:
+    steps = stabiliser.steps(pixels, pedestal)
     untouched = flat_areas(pixels)
     if group.traits.blur:
         untouched &= abs(steps) > 1  # Where photons are few, an empty square is no padding.

@@ -5,19 +5,20 @@ their groups. Still structure gathers in the first, where it stands far higher a
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from typing import TypeVar
 
 import numpy as np
 
-from nlh_cy._core.passes import Floats, cosine_basis
+from nlh_cy._core.passes import Floats, Origin, cosine_basis
 from nlh_cy._core.threads import Runner
 from nlh_cy._planes.cells import blur, cell_sizes, cell_sums, to_pixels
 from nlh_cy.noise._color import mix
-from .block import Block
+from nlh_cy.noise._curve import Doubles
 from .filter import filter_planes
-from .plan import Group, Plan
-from .plane import Plane
+from .plan import Plan
+from .plane import Even
 
 # A slab's weight against the single slice, by the share of the detail that changes through it.
 # Until the slices are unrelated some helps, because the two estimates err differently.
@@ -28,6 +29,8 @@ _SLAB_WEIGHT_BY_CORRELATION = ([0.2, 0.5], [1.0, 0.0])
 _SLAB_WEIGHT_BY_LEVELS = ([1.4, 2.2], [1.0, 0.0])
 _LEAST_DETAIL = 0.002  # Squared gradient, in σ², below which slices count as alike.
 _SLAB_REACH = 6  # Cells over which those are measured. Less follows small movers, but flickers.
+
+Slice = TypeVar("Slice", bound=Even)
 
 
 @dataclass(frozen=True)
@@ -45,13 +48,18 @@ def slices_needed(wanted: slice, depth: int, length: int) -> slice:
 
 
 def denoise_slices(
-    block: Block, group: Group, plan: Plan, runner: Runner
-) -> Iterator[tuple[Plane, Floats]]:
+    load: Callable[[int], Slice],
+    wanted: range,
+    depth: int,
+    origin: Origin,
+    spectra: Doubles,
+    plan: Plan,
+    runner: Runner,
+) -> Iterator[tuple[Slice, Floats]]:
     """Yield each wanted slice with its denoised components, holding only a few at a time."""
-    origin = block.origin
-    spectra = group.spectra * plan.strength
+    finest, spectra = spectra[0, -1], spectra * plan.strength
     for_slabs = replace(plan.recipe, white=plan.recipe.slab_white or plan.recipe.white)
-    planes: dict[int, Plane] = {}
+    planes: dict[int, Slice] = {}
     slabs: dict[range, _Slab] = {}
 
     def denoise_slab(span: range) -> _Slab:
@@ -64,19 +72,16 @@ def denoise_slices(
         tiled = np.tile(spectra, (len(span), 1))
         cleaned = filter_planes(channels, tiled, level, for_slabs, shifted, runner)
         denoised = mix(basis.T, cleaned.reshape(noisy.shape))
-        weight = _slab_weight(noisy[:, 0], denoised[:, 0], group.spectra[0, -1], level)
+        weight = _slab_weight(noisy[:, 0], denoised[:, 0], finest, level)
         if level is not None:
             unequal = np.max(levels, axis=0) / np.maximum(np.min(levels, axis=0), 1e-6)
             weight *= np.interp(unequal, *_SLAB_WEIGHT_BY_LEVELS)
         return _Slab(denoised, weight)
 
-    for index in runner.each(block.wanted):
-        spans = _slabs_with(index, block.depth, plan.slab)
+    for index in runner.each(wanted):
+        spans = _slabs_with(index, depth, plan.slab)
         with runner.part(0.02):
-            planes = {
-                z: planes.get(z) or Plane(block, z, group, plan, runner)
-                for z in range(spans[0].start, spans[-1].stop)
-            }
+            planes = {z: planes.get(z) or load(z) for z in range(spans[0].start, spans[-1].stop)}
         if plan.slab > 1:
             slabs = {span: slabs[span] for span in spans if span in slabs}
             new = [span for span in spans if span not in slabs]

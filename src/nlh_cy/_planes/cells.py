@@ -7,13 +7,14 @@ from nlh_cy._core.passes import Floats
 CELL = 8  # Pixels. Parts of an image start at its multiples, so they share the cells.
 
 
-def cell_sums(plane: Floats, cell: int = CELL) -> Floats:
+def cell_sums(planes: Floats, cell: int = CELL) -> Floats:
     for _ in range(2):
-        sums = plane[::cell].copy(order="K")
+        sums = planes[..., ::cell, :].copy(order="K")
         for line in range(1, cell):
-            sums[: len(plane[line::cell])] += plane[line::cell]
-        plane = sums.T
-    return plane
+            lines = planes[..., line::cell, :]
+            sums[..., : lines.shape[-2], :] += lines
+        planes = sums.swapaxes(-1, -2)
+    return planes
 
 
 def cell_sizes(shape: tuple[int, ...]) -> Floats:
@@ -23,15 +24,15 @@ def cell_sizes(shape: tuple[int, ...]) -> Floats:
 
 def blur(cells: Floats, reach: int) -> Floats:
     """A binomial filter, with a σ of √(reach / 2) cells. It is symmetric and keeps the sum."""
-    height, width = cells.shape
-    padded = np.pad(cells, reach, "symmetric")
+    height, width = cells.shape[-2:]
+    padded = np.pad(cells, [(0, 0)] * (cells.ndim - 2) + [(reach, reach)] * 2, "symmetric")
     pitch = width + 2 * reach
     # As one long line, both directions are sums of contiguous stretches.
-    line = np.concatenate([padded.ravel(), np.zeros(2 * reach, cells.dtype)])
+    line = np.concatenate([padded.ravel(), np.zeros(2 * reach * (pitch + 1), cells.dtype)])
     for gap in (pitch, 1):
         for _ in range(2 * reach):
             line = line[gap:] + line[:-gap]
-    return np.asarray(line.reshape(height, pitch)[:, :width] * 0.0625**reach, np.float32)
+    return np.asarray(line.reshape(padded.shape)[..., :height, :width] * 0.0625**reach, np.float32)
 
 
 def to_pixels(cells: Floats, shape: tuple[int, ...], cell: int = CELL) -> Floats:

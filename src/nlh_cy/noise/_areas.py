@@ -8,11 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nlh_cy._core.passes import Floats
-from nlh_cy._core.spectra import BlockSpectra
+from nlh_cy._core.sweep import BLOCK, block_energies
 from nlh_cy._core.threads import Runner
 
-BLOCK = 8
-SPACING = BLOCK // 2
 _RADII = np.hypot(*np.indices((BLOCK, BLOCK))).ravel()
 _RINGS = np.digitize(_RADII, [0.5, 2.1, 3.7, 5.4, 7.1, 8.3]).astype(np.intp)
 RING_SIZES = np.bincount(_RINGS)[1:].astype(np.float32)
@@ -51,7 +49,7 @@ def block_table(tiles: Floats, runner: Runner) -> Floats:
 
     A block with a missing pixel is NaN.
     """
-    table = _sum_energies(tiles, _RINGS, runner)
+    table = block_energies(tiles, _RINGS, runner)
     table[1:] /= RING_SIZES[:, None, None, None]
     return table
 
@@ -59,7 +57,7 @@ def block_table(tiles: Floats, runner: Runner) -> Floats:
 def coefficient_energies(tiles: Floats, runner: Runner) -> NDArray[np.float64]:
     """The mean 8×8 spectrum of the flattest quarter of the blocks, in some of the tiles."""
     tiles = tiles[:: 1 + tiles.size // 300_000, :512, :512]
-    table = _sum_energies(tiles, np.arange(BLOCK**2), runner)
+    table = block_energies(tiles, np.arange(BLOCK**2), runner)
     coarse = table[(_RINGS == 1) | (_RINGS == 2)].mean(axis=0)
     # A block's own energy would pick those whose noise is weak at just these frequencies.
     around = coarse[:, :-4, 2:-2] + coarse[:, 4:, 2:-2] + coarse[:, 2:-2, :-4] + coarse[:, 2:-2, 4:]
@@ -69,14 +67,6 @@ def coefficient_energies(tiles: Floats, runner: Runner) -> NDArray[np.float64]:
         return np.zeros((BLOCK, BLOCK))
     flat = around <= np.quantile(around[whole], 0.25)
     return np.asarray(inner[:, flat].mean(axis=1, dtype=float).reshape(BLOCK, BLOCK))
-
-
-def _sum_energies(tiles: Floats, sets: NDArray[np.intp], runner: Runner) -> Floats:
-    counts = [max((side - BLOCK) // SPACING + 1, 0) for side in tiles.shape[1:]]
-    table = np.zeros((sets.max() + 1, len(tiles), *counts), np.float32)
-    job = BlockSpectra(np.ascontiguousarray(tiles, np.float32), sets, table)
-    runner.run(job, 0, job.size)
-    return table
 
 
 def ring_mean(energies: NDArray[np.floating], rings: slice) -> NDArray[np.float64]:

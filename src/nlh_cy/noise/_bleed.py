@@ -9,8 +9,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from nlh_cy._core.passes import Floats
+from nlh_cy._core.sweep import BLOCK
 from nlh_cy._core.threads import Runner
-from ._areas import BLOCK, NEGLIGIBLE, coefficient_energies
+from ._areas import NEGLIGIBLE, coefficient_energies
 from ._curve import Doubles
 
 Bleed = tuple[tuple[float, ...], ...]

@@ -1,14 +1,18 @@
-"""Whether channels are the colours of one scene, and their luma and chroma."""
+"""Whether channels are colours, bands or separate, and their luma and chroma."""
 
 from collections.abc import Callable, Sequence
-from typing import Literal
+from typing import Literal, get_args
 
 import numpy as np
 
 from nlh_cy._core.passes import Floats, cosine_basis
-from ._areas import BLOCK
+from nlh_cy._core.sweep import BLOCK
+from nlh_cy._planes.cells import cell_sums
 
-Channels = Literal["color", "independent"]
+Channels = Literal["color", "independent", "spectral"]
+MODES: tuple[Channels, ...] = get_args(Channels)
+_FEWEST_BANDS = 8
+_REPEATED_DETAIL = 0.93  # Correlation. Markers that label the same cells stay under 0.9.
 
 _SHARED_DETAIL = 0.35  # Correlation. Photographs mostly have over 0.6, separate dyes under 0.1.
 _SHARED_GRAIN = 0.12  # Correlation of signs. Demosaicing gives 0.17 or more, separate detectors 0.
@@ -18,11 +22,32 @@ _WIDEST_NOISE_RATIO = 4.0  # Beyond it the cleaner channels would inherit the ot
 def read_channels(asked: str, tiles: Callable[[], Floats], sigmas: Sequence[float]) -> Channels:
     """How to read the channels that have noise. The tiles are taken only if they must decide."""
     noisy = [index for index, sigma in enumerate(sigmas) if sigma]
-    if asked == "auto" and len(noisy) == 3:
-        is_color = _looks_like_color(tiles()[noisy], [sigmas[index] for index in noisy])
-    else:
-        is_color = asked == "color" and len(noisy) > 1
-    return "color" if is_color else "independent"
+    if asked != "auto":
+        return next((mode for mode in MODES if mode == asked and len(noisy) > 1), "independent")
+    if len(noisy) == 3 and _looks_like_color(tiles()[noisy], [sigmas[index] for index in noisy]):
+        return "color"
+    if len(noisy) >= _FEWEST_BANDS and _looks_like_bands(tiles()[noisy]):
+        return "spectral"
+    return "independent"
+
+
+def _looks_like_bands(tiles: Floats) -> bool:
+    """Nearly all channels repeat the coarse detail of the next one, as far as they have any."""
+    cells = cell_sums(tiles, BLOCK)[..., :-1, :-1]
+    steps = np.diff(cells, axis=-1).reshape(len(tiles), -1).astype(float)
+    steps = steps[:, np.isfinite(steps).all(axis=0)]
+    if steps.shape[1] < BLOCK:
+        return False
+    fine = np.nan_to_num(np.diff(np.diff(tiles[:, :, ::BLOCK]))).astype(float)
+    # The sum of a cell has 64 times the variance of a pixel, and a step between two twice that.
+    noise = 2 * BLOCK**2 * np.mean(fine**2, axis=(1, 2, 3)) / 6
+    power = np.mean(steps**2, axis=1) - noise
+    shows = power > noise
+    pairs = shows[1:] & shows[:-1]
+    shared = np.mean(steps[1:] * steps[:-1], axis=1)[pairs] / np.sqrt(
+        (power[1:] * power[:-1])[pairs]
+    )
+    return bool(len(shared) >= _FEWEST_BANDS // 2 and np.quantile(shared, 0.2) > _REPEATED_DETAIL)
 
 
 def is_alpha(tiles: Floats, sigmas: Sequence[float]) -> bool:

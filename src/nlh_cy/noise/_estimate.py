@@ -8,9 +8,10 @@ from typing import Self
 import numpy as np
 
 from nlh_cy._core.passes import Floats
+from nlh_cy._core.sweep import BLOCK
 from nlh_cy._core.threads import Runner
 from nlh_cy._planes.masks import filled
-from ._areas import BLOCK, RING_SIZES, Areas, block_table, ring_mean
+from ._areas import RING_SIZES, Areas, block_table, ring_mean
 from ._bleed import filtered, fit_bleed, kept_amplitude
 from ._color import is_alpha, mix, opponent_basis, read_channels
 from ._curve import Curve, Doubles

@@ -5,8 +5,8 @@ from dataclasses import asdict
 from itertools import pairwise
 from typing import Any
 
-from ._areas import BLOCK
-from ._color import Channels
+from nlh_cy._core.sweep import BLOCK
+from ._color import MODES, Channels
 from ._curve import Curve
 from ._spectrum import FREQUENCIES
 from ._traits import MOST_REPEATS, WIDEST_BLUR, Traits
@@ -37,7 +37,7 @@ def write(
         "spectra": spectra,
     }
     # A model that needs nothing of a later version stays readable by earlier releases.
-    if traits:
+    if traits or channels not in ("color", "independent"):
         content |= {"version": _VERSION, "traits": list(map(asdict, traits))}
     return json.dumps(content, indent=1, allow_nan=False) + "\n"
 
@@ -70,8 +70,8 @@ def read(text: str | bytes) -> tuple[*_Parts, tuple[Traits, ...]]:
 
 def _read_version_1(content: dict[str, Any]) -> _Parts:
     channels, curves, spectra = (content.get(key) for key in ("channels", "curves", "spectra"))
-    if channels not in ("color", "independent"):
-        raise ValueError('"channels" must be "color" or "independent"')
+    if channels not in MODES:
+        raise ValueError(f'"channels" must be one of {", ".join(MODES)}')
     if not (isinstance(curves, list) and isinstance(spectra, list) and len(curves) == len(spectra)):
         raise ValueError('"curves" and "spectra" must be lists with one entry per channel')
     amplitudes = tuple(_numbers(each, "spectra") for each in spectra)
@@ -107,10 +107,10 @@ def _read_curve(entry: object) -> Curve:
 def _read_traits(entries: object, count: int) -> tuple[Traits, ...]:
     if not (
         isinstance(entries, list)
-        and len(entries) == count
+        and len(entries) in (0, count)
         and all(isinstance(each, dict) for each in entries)
     ):
-        raise ValueError('"traits" must be a list with one entry per channel')
+        raise ValueError('"traits" must be a list, empty or with one entry per channel')
     traits = []
     for entry in entries:
         varies, bleed, repeats = (entry.get(key) for key in ("varies", "bleed", "repeats"))

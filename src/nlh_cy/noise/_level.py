@@ -10,10 +10,11 @@ from typing import Self
 import numpy as np
 
 from nlh_cy._core.passes import Floats
+from nlh_cy._core.sweep import BLOCK, SPACING
 from nlh_cy._core.threads import Runner
 from nlh_cy._planes.cells import blur, cell_sums, to_pixels
 from nlh_cy._planes.masks import Mask
-from ._areas import BLOCK, NEGLIGIBLE, RING_SIZES, SPACING, block_table
+from ._areas import NEGLIGIBLE, RING_SIZES, block_table
 from ._curve import Doubles
 
 _MIDDLE, _UPPER = slice(1, 3), slice(3, None)

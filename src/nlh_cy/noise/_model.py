@@ -53,7 +53,7 @@ class NoiseModel:
 
     @property
     def channels(self) -> Channels:
-        """How the channels were read: "color" or "independent"."""
+        """How the channels were read: "color", "independent" or "spectral"."""
         return self._channels
 
     @property

@@ -39,8 +39,7 @@ def count_photons(tiles: Floats, runner: Runner) -> tuple[Curve, float] | None:
     if whole.sum() < 100:
         return None
     sums, sizes = (
-        np.array([blur(t, 8) for t in each])
-        for each in (np.where(whole, table[0], 0), whole.astype(np.float32))
+        blur(each, 8) for each in (np.where(whole, table[0], 0), whole.astype(np.float32))
     )
     # Sorted by its surroundings, a block's own noise does not bias its mean.
     order = np.argsort(sums[whole] / sizes[whole])

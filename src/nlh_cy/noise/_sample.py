@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nlh_cy._core.passes import Floats
+from nlh_cy._core.sweep import BLOCK
 from nlh_cy._planes.bands import rescaled
 from nlh_cy._planes.cells import cell_sums
 from nlh_cy._planes.masks import Mask, flat_areas
 from nlh_cy._planes.repeats import distinct_lines
-from ._areas import BLOCK
 from ._traits import MOST_REPEATS
 
 _FARTHEST = 1e9  # in spreads from the median; keeps squares and their sums within float32

@@ -5,9 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from nlh_cy._core.passes import Floats, Step, survey_groups
+from nlh_cy._core.sweep import SPACING
 from nlh_cy._core.threads import Runner
 from nlh_cy._planes.masks import filled
-from ._areas import RING_SIZES, SPACING, block_table, chi_square, ring_mean
+from ._areas import RING_SIZES, block_table, chi_square, ring_mean
 from ._color import read_channels
 from ._curve import Curve, Doubles
 from ._floor import GUIDE_RINGS

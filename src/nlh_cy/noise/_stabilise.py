@@ -32,11 +32,14 @@ class Stabiliser:
             self._forward = np.interp(KNOTS, steps, values).astype(np.float32)
             self._inverse = np.interp(KNOTS, denoised, steps).astype(np.float32)
 
-    def steps(self, plane: NDArray[Any]) -> Floats:
+    def steps(self, plane: NDArray[Any], pedestal: float | None = None) -> Floats:
         """Intensities in units of the overall σ; NaN where they are missing or out of range."""
         # Even noise is the same at any level, so take the one that float32 serves best.
-        level = _typical_value(plane) if self._is_even else self._level
-        return rescaled(plane, level, self.unit, LARGEST_VALUE)
+        if not self._is_even:
+            pedestal = self._level
+        elif pedestal is None:
+            pedestal = typical_value(plane)
+        return rescaled(plane, pedestal, self.unit, LARGEST_VALUE)
 
     def forward(self, steps: Floats, runner: Runner) -> Floats:
         return steps if self._is_even else _look_up(self._forward, steps, runner)
@@ -53,7 +56,7 @@ def _look_up(table: Floats, values: Floats, runner: Runner) -> Floats:
     return result
 
 
-def _typical_value(plane: NDArray[Any]) -> float:
+def typical_value(plane: NDArray[Any]) -> float:
     """Near the median of the finite pixels, but not a no-data value that fills most of them."""
     few = plane[..., :: plane.shape[-2] // 16 + 1, :: plane.shape[-1] // 16 + 1]
     if len(values := np.unique(few[np.isfinite(few)])) < 3:

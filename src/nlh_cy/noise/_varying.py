@@ -3,8 +3,9 @@
 import numpy as np
 
 from nlh_cy._core.passes import Floats
+from nlh_cy._core.sweep import SPACING
 from nlh_cy._planes.masks import Mask
-from ._areas import NEGLIGIBLE, SPACING
+from ._areas import NEGLIGIBLE
 from ._curve import Curve, Doubles
 from ._level import Evidence, pooled
 

@@ -1,0 +1,181 @@
+"""Sweeps over planes that need no search. This file is compiled once per SIMD level.
+
+Nothing here checks its arguments: `sweep.py` does, and is the only caller.
+"""
+
+from nlh_cy._core.dct cimport restore_line, transform_line, transform_square
+from nlh_cy._core.job cimport Job
+from nlh_cy._core.shrink cimport wiener_gain
+from nlh_cy._core.simd cimport LANES, add_to, fill, load, reciprocal, splat, store, transpose, vec
+
+cdef enum:
+    SIZE = 8
+    SPACING = 4
+    TAPS = 8
+    CELL = 16
+
+
+cdef class BlockSpectra(Job):
+    """The energy of 8×8 blocks in rings of their cosine transform.
+
+    An item is one line of half-overlapping blocks.
+    """
+
+    cdef const float[:, :, ::1] tiles
+    cdef const Py_ssize_t[::1] rings
+    cdef float[:, :, :, ::1] table
+
+    def __init__(self, tiles, rings, table):
+        """`table` is by ring, tile, line and column. `rings` gives that of each coefficient.
+
+        Ring 0 is the first coefficient alone, and gets the block's mean in place of an energy.
+        """
+        self.tiles, self.rings, self.table = tiles, rings, table
+        self.size = table.shape[1] * table.shape[2]
+
+    cdef void work(self, Py_ssize_t item, int thread) noexcept nogil:
+        cdef Py_ssize_t tile = item // self.table.shape[2], line = item % self.table.shape[2]
+        cdef Py_ssize_t columns = self.table.shape[3], first = 0, count, lane, ring
+        cdef float blocks[SIZE * SIZE * LANES]
+        cdef float sums[SIZE * SIZE * LANES]
+        cdef const float* corner
+        while first < columns:
+            count = min(columns - first, LANES)
+            corner = &self.tiles[tile, line * SPACING, first * SPACING]
+            load_blocks(corner, self.tiles.shape[2], count, blocks)
+            transform_square(blocks, LANES, blocks, SIZE)
+            fill(sums, self.table.shape[0] * LANES, 0)
+            sum_rings(blocks, &self.rings[0], sums)
+            for lane in range(count):
+                self.table[0, tile, line, first + lane] = blocks[lane] / SIZE
+                for ring in range(1, self.table.shape[0]):
+                    self.table[ring, tile, line, first + lane] = sums[ring * LANES + lane]
+            first += count
+
+
+cdef inline void load_blocks(
+    const float* corner, Py_ssize_t pitch, Py_ssize_t count, float* blocks
+) noexcept nogil:
+    """One block in each lane. Lanes past `count` repeat the last block."""
+    cdef Py_ssize_t _, x, lane
+    for _ in range(SIZE):
+        if count == LANES and LANES <= SIZE:
+            for x in range(SIZE // LANES):
+                transpose(blocks + x * LANES * LANES, LANES, corner + x * LANES, SPACING)
+        else:
+            for x in range(SIZE):
+                for lane in range(LANES):
+                    blocks[x * LANES + lane] = corner[min(lane, count - 1) * SPACING + x]
+        corner += pitch
+        blocks += SIZE * LANES
+
+
+cdef inline void sum_rings(
+    const float* spectra, const Py_ssize_t* rings, float* sums
+) noexcept nogil:
+    cdef Py_ssize_t k
+    for k in range(1, SIZE * SIZE):
+        add_to(sums + rings[k] * LANES, load(spectra + k * LANES) * load(spectra + k * LANES))
+
+
+cdef class SlidingCosine(Job):
+    """A Wiener filter in the cosine transform of overlapping 8×8 blocks, in many planes at once.
+
+    The planes run along the last axis, one in each lane. An item is one vector of them.
+    """
+
+    cdef const float[:, :, ::1] noisy, pilot
+    cdef const Py_ssize_t[::1] lines, columns
+    cdef const float[::1] variances
+    cdef float[:, :, ::1] sums, weights
+
+    def __init__(self, noisy, pilot, variances, lines, columns, sums, weights):
+        self.noisy, self.pilot = noisy, pilot
+        self.variances, self.lines, self.columns = variances, lines, columns
+        self.sums, self.weights = sums, weights
+        self.size = noisy.shape[2] // LANES
+
+    cdef void work(self, Py_ssize_t item, int thread) noexcept nogil:
+        cdef Py_ssize_t gap = self.noisy.shape[2], pitch = gap * self.noisy.shape[1], i, j, k, at
+        cdef float block[SIZE * SIZE * LANES]
+        cdef float expected[SIZE * SIZE * LANES]
+        cdef vec gain, passed, weight
+        for i in range(self.lines.shape[0]):
+            for j in range(self.columns.shape[0]):
+                at = self.lines[i] * pitch + self.columns[j] * gap + item * LANES
+                transform_block(&self.noisy[0, 0, 0] + at, pitch, gap, block)
+                transform_block(&self.pilot[0, 0, 0] + at, pitch, gap, expected)
+                passed = splat(0.5)
+                for k in range(SIZE * SIZE):
+                    gain = wiener_gain(load(expected + k * LANES), splat(self.variances[k]))
+                    store(block + k * LANES, load(block + k * LANES) * gain)
+                    passed = passed + gain * gain
+                # A block counts by how little noise it lets through.
+                weight = reciprocal(passed)
+                add_block(
+                    block, weight, &self.sums[0, 0, 0] + at, &self.weights[0, 0, 0] + at, pitch, gap
+                )
+
+
+cdef inline void transform_block(
+    const float* corner, Py_ssize_t pitch, Py_ssize_t gap, float* spectrum
+) noexcept nogil:
+    cdef Py_ssize_t k
+    for k in range(SIZE):
+        transform_line(corner + k * pitch, gap, spectrum + k * SIZE * LANES, LANES, SIZE)
+    for k in range(SIZE):
+        transform_line(spectrum + k * LANES, SIZE * LANES, spectrum + k * LANES, SIZE * LANES, SIZE)
+
+
+cdef inline void add_block(
+    float* spectrum, vec weight, float* sums, float* weights, Py_ssize_t pitch, Py_ssize_t gap
+) noexcept nogil:
+    cdef Py_ssize_t k, x
+    cdef float line[SIZE * LANES]
+    for k in range(SIZE):
+        restore_line(spectrum + k * LANES, SIZE * LANES, spectrum + k * LANES, SIZE * LANES, SIZE)
+    for k in range(SIZE):
+        restore_line(spectrum + k * SIZE * LANES, LANES, line, LANES, SIZE)
+        for x in range(SIZE):
+            add_to(sums + k * pitch + x * gap, load(line + x * LANES) * weight)
+            add_to(weights + k * pitch + x * gap, weight)
+
+
+cdef class Warp(Job):
+    """Shifts each cell of 16×16 pixels by its own amount. An item is a line of cells."""
+
+    cdef const float[:, ::1] source
+    cdef const Py_ssize_t[:, :, ::1] corners
+    cdef const float[:, :, :, ::1] taps
+    cdef float[:, ::1] target
+
+    def __init__(self, source, corners, taps, target):
+        """`corners` has where each cell's first tap lies, and `taps` the weights, both by axis."""
+        self.source, self.corners, self.taps, self.target = source, corners, taps, target
+        self.size = corners.shape[1]
+
+    cdef void work(self, Py_ssize_t item, int thread) noexcept nogil:
+        cdef float across[(CELL + TAPS) * CELL]
+        cdef Py_ssize_t cell, y, pitch = self.source.shape[1]
+        cdef const float* corner
+        for cell in range(self.corners.shape[2]):
+            corner = &self.source[self.corners[0, item, cell], self.corners[1, item, cell]]
+            for y in range(CELL + TAPS - 1):
+                weigh(corner + y * pitch, 1, &self.taps[1, item, cell, 0], across + y * CELL)
+            for y in range(CELL):
+                weigh(
+                    across + y * CELL, CELL, &self.taps[0, item, cell, 0],
+                    &self.target[item * CELL + y, cell * CELL],
+                )
+
+
+cdef inline void weigh(
+    const float* source, Py_ssize_t gap, const float* taps, float* target
+) noexcept nogil:
+    cdef Py_ssize_t v, k
+    cdef vec total
+    for v in range(CELL // LANES):
+        total = splat(0)
+        for k in range(TAPS):
+            total = total + load(source + v * LANES + k * gap) * splat(taps[k])
+        store(target + v * LANES, total)

@@ -1,0 +1,46 @@
+"""The time courses of denoised eigenimages."""
+
+import numpy as np
+
+from nlh_cy._core.passes import Floats
+
+_OCTAVES = 5
+_THRESHOLD = 2.8  # σ, for the first guess at the steps of a course
+_NEIGHBOURS = 9  # frequencies over which a course's power is measured
+
+
+def refit_courses(frames: Floats, courses: Floats, images: Floats) -> tuple[Floats, Floats]:
+    """Return clean courses, and the orthonormal images that go with them.
+
+    The courses that were found in bins know nothing of fine detail, and those fitted to the clean
+    images repeat the noise that is left in these. Their mean is better than either.
+    """
+    basis, weights = np.linalg.qr(images[::-1].T)  # the strongest first
+    both = _denoise(np.hstack([frames @ basis, courses[:, ::-1] @ weights.T]))
+    return (both[:, : len(weights)] + both[:, len(weights) :]) / 2, basis.T
+
+
+def _denoise(courses: Floats) -> Floats:
+    """Of columns with noise of σ = 1. Haar steps suit spikes, and a spectrum suits slow changes."""
+    from scipy.fft import dct, idct
+    from scipy.ndimage import uniform_filter1d
+
+    spectra = dct(courses, axis=0, norm="ortho")
+    power = uniform_filter1d(spectra**2, _NEIGHBOURS, axis=0)
+    smooth = idct(spectra * (1 - 1 / np.maximum(power, 1)), axis=0, norm="ortho")
+    return _shrink_steps(courses, (smooth + _shrink_steps(courses, None)) / 2)
+
+
+def _shrink_steps(courses: Floats, pilot: Floats | None) -> Floats:
+    """Shrink the Haar transform at every shift: by a threshold, or by Wiener given a pilot."""
+    means = np.stack([courses, courses if pilot is None else pilot])
+    means, steps = np.concatenate([means, means[:, ::-1]], axis=1), []
+    for octave in range(_OCTAVES):
+        step = (means - np.roll(means, 2**octave, axis=1)) / 2
+        means -= step
+        power = step[1] ** 2 * 2 ** (octave + 1)
+        steps.append(step[0] * (power > _THRESHOLD**2 if pilot is None else power / (power + 1)))
+    result = means[0]
+    for octave in reversed(range(_OCTAVES)):
+        result = (result + steps[octave] + np.roll(result - steps[octave], -(2**octave), 0)) / 2
+    return np.asarray(result[: len(courses)])

@@ -1,0 +1,77 @@
+"""What the fit to a movie leaves over: signal that it misses all along, and rare events."""
+
+import numpy as np
+
+from nlh_cy._core.passes import Floats
+from nlh_cy._planes.cells import blur, cell_sums, to_pixels
+
+_CELL = 2
+_POOL, _REACH = (
+    4,
+    3,
+)  # Cells, and pools of them: a σ of 10 pixels. Less follows small movers, and chance.
+# σ of a spot's matched filter, from which it counts in part and in full. Noise reaches the first
+# in one 128×128 frame in thirty.
+_EVENT = (4.4, 5.2)
+_HINT = 3.0  # The least that counts at all. Noise adds 0.005 a frame to the squares beyond it.
+_SCALES = ((2, 1), (4, 9))  # For spots and for cells: the cell searched, and the blur given back.
+
+
+def excess_power(residual: Floats, coarse_over_fine: float) -> Floats:
+    """By pixel, the residual's power at coarse scales in space and time over its noise.
+
+    That is 1 where all is fitted. The noise is measured at the finest scale of either.
+    """
+    cells = cell_sums(residual, _CELL)
+    slow, fast = (
+        np.mean(np.square(each), axis=0) / 2
+        for each in (cells[1:] + cells[:-1], np.diff(cells, axis=0))
+    )
+    few = residual[:: len(residual) // 16 + 1]
+    fine = np.diff(np.diff(few, axis=1, append=few[:, -2:-1]), append=0)
+    fine[..., -1] = fine[..., -2]
+    expected = cell_sums(np.mean(np.square(fine), axis=0), _CELL) * np.float32(
+        coarse_over_fine**2 / 4
+    )
+    slow, fast, expected = (blur(cell_sums(each, _POOL), _REACH) for each in (slow, fast, expected))
+    return to_pixels(
+        (slow + 1e-9) / (np.minimum(fast, expected) + 1e-9), residual.shape[1:], _CELL * _POOL
+    )
+
+
+def take_events(residual: Floats, fitted: Floats, by_frame: Floats) -> dict[int, Floats]:
+    """Move what stands out in single frames from the residual to the result, by frame.
+
+    The residual is in units of the noise, which is `by_frame` in `fitted`.
+    """
+    events: dict[int, Floats] = {}
+    for cell, reach in _SCALES:
+        left = blur(cell_sums(residual, cell), 1)
+        sigmas = blur(np.median(abs(left[:: len(left) // 24 + 1]), axis=0), 12) / 0.6745
+        sigmas = np.maximum(sigmas, 0.8 * np.median(sigmas)) + 1e-6
+        heights = abs(left) / sigmas
+        if cell == _SCALES[-1][0]:
+            heights = np.maximum(
+                heights,
+                _spikes(left / sigmas, blur(cell_sums(fitted, cell), 1) / (by_frame * sigmas)),
+            )
+        for index in np.flatnonzero(heights.max(axis=(1, 2)) > _EVENT[0]).tolist():
+            found = np.interp(heights[index], _EVENT, (0, 1)).astype(np.float32)
+            mask = to_pixels(np.minimum(12 * blur(found, 1), 1), residual.shape[1:], cell)
+            # Blurring what a blur leaves out gives a peak its height back.
+            smooth = blur(residual[index], reach)
+            event = mask * (2 * smooth - blur(smooth, reach))
+            residual[index] -= event
+            events[index] = events.get(index, 0) + event
+    return events
+
+
+def _spikes(left: Floats, kept: Floats) -> Floats:
+    """How surely a cell has fired, from what the fit has left and kept of it, all in σ."""
+    peaks = np.zeros_like(kept)
+    peaks[1:-1] = (kept[1:-1] - np.maximum(kept[:-2], kept[2:])).clip(0)
+    heights = np.minimum(left + peaks, 1.6 * left).clip(0)
+    # A place that has fired in other frames needs less evidence.
+    evidence = (heights**2 - _HINT**2).clip(0)
+    others = evidence.sum(axis=0) - evidence - 0.02 * len(left) - 2
+    return np.asarray(np.sqrt(heights**2 + others.clip(0, _EVENT[1] ** 2 - 1.4 * _HINT**2)))

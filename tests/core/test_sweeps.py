@@ -1,0 +1,55 @@
+"""The sweeps, against plain versions of them, at each SIMD level."""
+
+import numpy as np
+import pytest
+from scipy.fft import dctn, idctn
+
+from nlh_cy._core.passes import reference_corners
+from nlh_cy._core.sweep import block_energies, sliding_cosine, warp
+from nlh_cy._core.threads import Runner
+
+
+def normal(*shape, seed=0):
+    return np.random.default_rng(seed).normal(size=shape).astype(np.float32)
+
+
+@pytest.mark.parametrize("width", [8, 43, 80])
+def test_block_energies(level, width):
+    tiles = normal(2, 19, width)
+    blocks = np.lib.stride_tricks.sliding_window_view(tiles, (8, 8), (1, 2))[:, ::4, ::4]
+    spectra = np.moveaxis(
+        dctn(blocks, axes=(3, 4), norm="ortho").reshape(*blocks.shape[:3], 64), -1, 0
+    )
+    table = block_energies(tiles, np.arange(64), Runner(2))
+    np.testing.assert_allclose(table[0], spectra[0] / 8, atol=1e-5)
+    np.testing.assert_allclose(table[1:], spectra[1:] ** 2, atol=1e-4)
+
+
+@pytest.mark.parametrize("count", [1, 20])
+def test_sliding_cosine(level, count):
+    noisy, pilot = normal(2, 15, 22, count)
+    sigmas = np.linspace(0.5, 2, 64)
+    sums, weights = np.zeros((2, *noisy.shape))
+    for top in reference_corners(3, 7, 4):
+        for left in reference_corners(6, 14, 4):
+            block = np.s_[top : top + 8, left : left + 8]
+            spectrum, expected = (
+                dctn(each[block], axes=(0, 1), norm="ortho") for each in (noisy, pilot)
+            )
+            gain = expected**2 / (expected**2 + sigmas.reshape(8, 8, 1) ** 2)
+            weight = 1 / (0.5 + np.sum(gain**2, axis=(0, 1)))
+            sums[block] += weight * idctn(gain * spectrum, axes=(0, 1), norm="ortho")
+            weights[block] += weight
+    result = sliding_cosine(noisy, pilot, sigmas, (3, 6), Runner(2))
+    np.testing.assert_allclose(result, sums / weights, atol=2e-3)
+
+
+def test_warp_shifts_each_cell(level):
+    def wave(lines, columns):
+        return np.sin(0.5 * lines + 0.3 * columns)
+
+    shifts = 3 * normal(2, 4, 5).astype(float)
+    places = np.indices((64, 80)) + shifts.repeat(16, 1).repeat(16, 2)
+    result = warp(wave(*np.indices((60, 75))).astype(np.float32), shifts, Runner(2))
+    inside = (places.min(axis=0) > 3) & (places[0] < 55) & (places[1] < 70)
+    np.testing.assert_allclose(result[inside], wave(*places)[inside], atol=0.02)
