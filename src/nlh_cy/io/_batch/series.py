@@ -21,6 +21,7 @@ from nlh_cy.io._image.arrays import LazyArray, Region, Shape, reshaped, shape_of
 from nlh_cy.io._image.axes import Layout
 from nlh_cy.io._image.errors import FileError, explain, reading
 from nlh_cy.io._image.source import Image, Part
+from nlh_cy.io._image.traits import examine
 from nlh_cy.io._job.settings import Settings
 from .numbering import numbered
 
@@ -123,8 +124,11 @@ def find_series(
 def _look(path: Path, by_name: Part | None, settings: Settings) -> tuple[Part, Frames, int] | None:
     with open_source(path, settings.limit, settings.axes) as source:
         image, *others = source.images
-    if others or not (part := image.part or by_name):
-        return None
+        if others or not (part := image.part or by_name):
+            return None
+        # A segmentation may be numbered like the frames.
+        if not image.part and examine(image, Layout.of(image, None)).only_labels:
+            return None
     given = settings.axes
     try:
         layout = Layout.of(image, given)

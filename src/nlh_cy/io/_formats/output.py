@@ -36,7 +36,7 @@ def write_output(job: Job, real: Format | None, replace: bool) -> None:
     copies = job.is_segmentation() and format is real and source.is_file()
     job.target.parent.mkdir(parents=True, exist_ok=True)
     with publish(job.target, replace=replace) as draft:
-        if copies and packed == is_gzip_name(source):
+        if copies and job.source.is_sound and packed == is_gzip_name(source):
             with source.open("rb") as original, draft.open() as file:
                 shutil.copyfileobj(original, file)
             return

@@ -101,6 +101,11 @@ class Source:
     photo: Photo = field(default_factory=Photo)
     notes: list[str] = field(default_factory=list)
 
+    @property
+    def is_sound(self) -> bool:
+        """Whether a plain copy would be a good output: nothing had to be mended to read it."""
+        return True
+
     def left_behind(self) -> str:
         """A note on what only this format's own writer can keep, if that is more than metadata."""
         return ""

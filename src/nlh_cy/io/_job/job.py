@@ -187,15 +187,24 @@ class Job:
         """Put an image's new pixels into `result`, a block at a time."""
         self.tick()
         supply = self.supplies[image]
-        if supply.traits.only_labels:
-            self.note(f"{image.name or 'an image'} {_LABELS}" * (len(self.supplies) > 1))
-        else:
-            self.note(*(f"channel {index + 1} {_LABELS}" for index in supply.traits.labels))
+        self._note_labels(image)
         for region, block in supply.blocks(self, self._rounding(image), chunks):
             result[region] = block.values
             self._clipped += block.clipped
             self.note(*block.notes)
             self.advance(block.values.size)
+
+    def skip(self, image: Image) -> None:
+        """For an image that the output holds already, as the input does."""
+        self._note_labels(image)
+        self.advance(image.size)
+
+    def _note_labels(self, image: Image) -> None:
+        traits = self.supplies[image].traits
+        if not traits.only_labels:
+            self.note(*(f"channel {index + 1} {_LABELS}" for index in traits.labels))
+        elif len(self.supplies) > 1:
+            self.note(f"{image.name or 'an image'} {_LABELS}")
 
     def _rounding(self, image: Image) -> Rounding:
         dtype = self.dtype(image)

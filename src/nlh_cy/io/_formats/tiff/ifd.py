@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import io
 import struct
-from collections.abc import Container, Sequence
+from collections.abc import Container, Mapping, Sequence
 from dataclasses import dataclass
 from typing import IO, Any, Literal
 
@@ -94,17 +94,37 @@ def read_entries(
 
 def append_entries(file: IO[bytes], entries: Sequence[Entry], dialect: Dialect) -> int:
     """Write a directory at the end of a file, and return its offset."""
-    packed = []
-    for entry in entries:
-        if entry.children:
-            packed.append(dialect.link(entry.code, append_entries(file, entry.children, dialect)))
-            continue
-        value = entry.value
-        if len(value) > dialect.pointer.size:
-            value = dialect.pointer.pack(_append(file, value))
-        packed.append(dialect.entry.pack(entry.code, entry.type, entry.count, value))
+    packed = [_packed(file, entry, dialect) for entry in entries]
     directory = [dialect.length.pack(len(packed)), *packed, dialect.pointer.pack(0)]
     return _append(file, b"".join(directory))
+
+
+def amend(
+    file: IO[bytes], offset: int, dialect: Dialect, changes: Mapping[int, Entry | None]
+) -> int:
+    """Replace, add or remove entries. Give the directory's offset, which moves only if it grows."""
+    file.seek(offset)
+    (count,) = dialect.length.unpack(file.read(dialect.length.size))
+    old = [file.read(dialect.entry.size) for _ in range(count)]
+    following = file.read(dialect.pointer.size)
+    kept = {code: raw for raw in old if (code := dialect.entry.unpack(raw)[0]) not in changes}
+    kept |= {code: _packed(file, entry, dialect) for code, entry in changes.items() if entry}
+    directory = b"".join([dialect.length.pack(len(kept)), *map(kept.__getitem__, sorted(kept))])
+    if len(kept) > count:
+        return _append(file, directory + following)
+    file.seek(offset)
+    file.write(directory + following)
+    return offset
+
+
+def _packed(file: IO[bytes], entry: Entry, dialect: Dialect) -> bytes:
+    """The entry as a directory holds it. What does not fit there goes to the file's end."""
+    if entry.children:
+        return dialect.link(entry.code, append_entries(file, entry.children, dialect))
+    value = entry.value
+    if len(value) > dialect.pointer.size:
+        value = dialect.pointer.pack(_append(file, value))
+    return dialect.entry.pack(entry.code, entry.type, entry.count, value)
 
 
 def from_exif(exif: bytes) -> tuple[Dialect, list[Entry]]:

@@ -1,1 +1,4 @@
-"""Formats for arrays of any shape. Imports `_job` and `_image`."""
+"""Formats for arrays of any shape, through their fields' libraries.
+
+Imports `_job` and `_image`.
+"""

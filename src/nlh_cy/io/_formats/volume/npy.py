@@ -8,10 +8,11 @@ from numpy.lib import format as npy
 from nlh_cy._disk.drafts import Draft
 from nlh_cy.io._image.arrays import FileArray, Readable, view
 from nlh_cy.io._image.axes import unnamed_axes
-from nlh_cy.io._image.errors import FileError, damaged
+from nlh_cy.io._image.errors import FileError
 from nlh_cy.io._image.room import Limit
 from nlh_cy.io._image.source import Image, Source
 from nlh_cy.io._job.job import Job
+from .raw import values_at
 
 # The format has no place for the record. A result is told by its header, which is padded with
 # spaces to a length that is valid, and that no other writer chooses.
@@ -29,16 +30,13 @@ def read(path: Path, resources: ExitStack, limit: Limit) -> Source:
     major, _ = npy.read_magic(file)
     header = npy.read_array_header_1_0 if major == 1 else npy.read_array_header_2_0
     shape, fortran_order, dtype = header(file)
-    limit.check(shape)
     if dtype.hasobject:
         raise FileError("the array holds Python objects; save one array of numbers")
-    pixels: Readable = FileArray(file, file.tell(), shape[::-1] if fortran_order else shape, dtype)
+    stored = shape[::-1] if fortran_order else shape
+    pixels: Readable = values_at(file, file.tell(), stored, dtype, limit)
     if fortran_order:
         pixels = view(pixels, range(len(shape))[::-1])
-    image = Image(pixels, unnamed_axes(len(shape)))
-    if min(shape, default=0) < 0 or path.stat().st_size < file.tell() + image.size * dtype.itemsize:
-        raise damaged("it is shorter than its header declares")
-    return Source(path, [image])
+    return Source(path, [Image(pixels, unnamed_axes(len(shape)))])
 
 
 def write(job: Job, draft: Draft) -> None:

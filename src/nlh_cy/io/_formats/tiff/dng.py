@@ -1,0 +1,155 @@
+"""Raw DNG. The output is a copy in which only the raw pixels, and the tags on them, change.
+
+Nothing else moves, so maker notes and previews keep their offsets.
+"""
+
+import io
+import shutil
+import struct
+from collections.abc import Iterator
+from contextlib import ExitStack
+from dataclasses import dataclass
+from pathlib import Path
+from typing import IO, Any
+
+import imagecodecs
+import numpy as np
+from numpy.typing import NDArray
+from tifffile import COMPRESSION, PHOTOMETRIC, TiffPage
+
+from nlh_cy._disk.drafts import Draft
+from nlh_cy.io._image.arrays import Readable, blocks, from_frames
+from nlh_cy.io._image.errors import FileError
+from nlh_cy.io._image.room import Limit
+from nlh_cy.io._image.source import Image, Photo, Source
+from nlh_cy.io._job.job import Job
+from . import ifd
+from .ifd import TAG
+from .pages import check_page, read_page
+from .source import TiffSource
+
+_DEVELOP = "develop it, and export a 16-bit TIFF"
+_OF_OLD_VALUES = ifd.codes("RawImageDigest NewRawImageDigest RawDataUniqueID NoiseProfile")
+
+
+@dataclass(kw_only=True)
+class DngSource(Source):
+    container: TiffSource
+    raw: TiffPage
+
+    def left_behind(self) -> str:
+        return "the values are the sensor's, without black level, white balance or colour matrix"
+
+
+def read(path: Path, resources: ExitStack, limit: Limit) -> Source:
+    container = TiffSource.open(path, resources, limit)
+    first = container.tiff.pages.first
+    kinds = (PHOTOMETRIC.CFA, PHOTOMETRIC.LINEAR_RAW)
+    pages = [first, *container.attached(first)]
+    raw = next((page for page in pages if page.photometric in kinds and not page.is_reduced), None)
+    if raw is None:
+        raise FileError(f"it holds no raw picture; {_DEVELOP}")
+    mosaic = raw.photometric == PHOTOMETRIC.CFA
+    if mosaic and raw.tags.valueof("CFARepeatPatternDim", (2, 2)) != (2, 2):
+        raise FileError(f"its colour filter is no Bayer pattern; {_DEVELOP}")
+    interleaved = any(raw.tags.valueof(code, 1) != 1 for code in (50975, 52547))
+    if interleaved or (raw.samplesperpixel > 1 and raw.planarconfig != 1):
+        raise FileError(f"the order of its pixels is not supported; {_DEVELOP}")
+    check_page(raw, limit)
+    assert raw.dtype is not None
+    pixels = from_frames((), raw.shape, raw.dtype, lambda _, at: read_page(raw, container.file, at))
+    image = Image(pixels, raw.axes, mosaic=mosaic)
+    if raw.dtype.kind == "u":
+        levels = np.size(raw.tags.valueof("LinearizationTable", ())) or 2**raw.bitspersample
+        image.maximum = min(levels, 2**raw.bitspersample) - 1
+    entries = ifd.read_entries(container.file, first.offset, container.dialect)
+    photo = Photo(exif=ifd.to_exif(entries, container.tiff.byteorder))
+    return DngSource(path, [image], photo, container.notes, container=container, raw=raw)
+
+
+def write(job: Job, draft: Draft) -> None:
+    source = job.source
+    assert isinstance(source, DngSource)
+    (image,), raw, dialect = source.images, source.raw, source.container.dialect
+    if not job.keeps_dtype(image):
+        raise FileError("a DNG keeps its pixel type; leave out --dtype, or name a .tif output")
+    first, result = source.container.tiff.pages.first, job.result(image)
+    if first.offset != raw.offset or first.subifds:
+        job.note("its previews still show the original")
+    lossless_jpeg = raw.compression == COMPRESSION.JPEG and raw.bitspersample > 8
+    changes: dict[int, ifd.Entry | None] = {}
+    if raw.compression != COMPRESSION.NONE and not lossless_jpeg:
+        job.note("its compression was not applied again")
+        changes = {TAG["Predictor"]: None} | _numbers(dialect, "Compression", "H", [1])
+        changes |= _numbers(dialect, "BitsPerSample", "H", [_bits(raw)] * raw.samplesperpixel)
+    with draft.open() as file:
+        source.container.file.seek(0)
+        shutil.copyfileobj(source.container.file, file)
+        offsets, counts = _put_segments(file, raw, _segments(job, raw, result, lossless_jpeg))
+        kind, wide = "Tile" if raw.is_tiled else "Strip", "Q" if dialect.big else "I"
+        changes |= _numbers(dialect, f"{kind}Offsets", wide, offsets)
+        changes |= _numbers(dialect, f"{kind}ByteCounts", wide, counts)
+        ifd.amend(file, raw.offset, dialect, changes | dict.fromkeys(_OF_OLD_VALUES))
+        changes = dict.fromkeys(_OF_OLD_VALUES)
+        if job.record:
+            text = "; ".join(filter(None, [first.software, job.record])).encode() + b"\0"
+            changes[TAG["Software"]] = ifd.Entry(TAG["Software"], 2, len(text), text)
+        moved = ifd.amend(file, first.offset, dialect, changes)
+        file.seek(dialect.pointer.size)
+        file.write(dialect.pointer.pack(moved))
+
+
+def _bits(raw: TiffPage) -> int:
+    """Of a stored value. Floats of 24 bits are written with 32."""
+    assert raw.dtype is not None
+    return 8 * raw.dtype.itemsize if raw.dtype.kind == "f" else raw.bitspersample
+
+
+def _segments(job: Job, raw: TiffPage, pixels: Readable, lossless_jpeg: bool) -> Iterator[bytes]:
+    """The strips or tiles, in the input's layout."""
+    steps = (raw.tilelength, raw.tilewidth) if raw.is_tiled else (raw.rowsperstrip, raw.imagewidth)
+    for region in blocks(pixels.shape, (*steps, *pixels.shape[2:])):
+        job.tick()
+        part: NDArray[Any] = pixels[region]
+        if raw.is_tiled:
+            missing = [(0, full - has) for full, has in zip(steps, part.shape, strict=False)]
+            part = np.pad(part, missing + [(0, 0)] * (part.ndim - 2), "edge")
+        if lossless_jpeg:
+            yield _lossless_jpeg(part, raw.bitspersample)
+        elif _bits(raw) == 8 * part.dtype.itemsize:
+            yield part.astype(part.dtype.newbyteorder(raw.parent.byteorder)).tobytes()
+        else:
+            rows = np.ascontiguousarray(part).reshape(len(part), -1)
+            yield bytes(imagecodecs.packints_encode(rows, _bits(raw), runlen=rows.shape[1]))
+
+
+def _lossless_jpeg(part: NDArray[Any], bits: int) -> bytes:
+    if part.ndim == 2 and part.shape[1] % 2 == 0:  # so that each colour is predicted from itself
+        part = part.reshape(len(part), -1, 2)
+    space: Any = {"colorspace": "unknown", "outcolorspace": "unknown"} if part.ndim > 2 else {}
+    options = {"lossless": True, "predictor": 1, "bitspersample": 12 if bits <= 12 else 16} | space
+    return bytes(imagecodecs.jpeg8_encode(np.ascontiguousarray(part), **options))
+
+
+def _put_segments(
+    file: IO[bytes], raw: TiffPage, segments: Iterator[bytes]
+) -> tuple[list[int], list[int]]:
+    """Each takes the old one's place if all fit. Readers expect strips to follow each other."""
+    new = list(segments)
+    places = list(zip(raw.dataoffsets, raw.databytecounts, strict=True))[: len(new)]
+    fits = all(len(segment) <= room for segment, (_, room) in zip(new, places, strict=True))
+    fits &= len(set(raw.dataoffsets)) == len(raw.dataoffsets)
+    file.write(bytes(file.seek(0, io.SEEK_END) % 2))
+    offsets = []
+    for segment, (offset, room) in zip(new, places, strict=True):
+        offsets.append(file.seek(offset) if fits else file.tell())
+        file.write(segment.ljust(room * fits, b"\0"))
+    return offsets, list(map(len, new))
+
+
+def _numbers(
+    dialect: ifd.Dialect, name: str, kind: str, values: list[int]
+) -> dict[int, ifd.Entry | None]:
+    packed = struct.pack(f"{dialect.byteorder}{len(values)}{kind}", *values)
+    type = {"H": 3, "I": ifd.LONG, "Q": ifd.LONG8}[kind]
+    return {TAG[name]: ifd.Entry(TAG[name], type, len(values), packed)}

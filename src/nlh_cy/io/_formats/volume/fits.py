@@ -1,0 +1,179 @@
+"""FITS. astropy reads and writes the headers; units that hold no image are copied byte for byte."""
+
+import re
+from contextlib import ExitStack
+from dataclasses import dataclass
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+from astropy.io import fits
+from numpy.typing import NDArray
+
+from nlh_cy._disk.drafts import Draft
+from nlh_cy.io._image.arrays import FileArray, LazyArray, Readable, Region, guarded, runs
+from nlh_cy.io._image.errors import damaged
+from nlh_cy.io._image.room import Limit
+from nlh_cy.io._image.source import Image, Source
+from nlh_cy.io._image.values import value_range
+from nlh_cy.io._job.job import Job
+from .raw import copy_bytes, quietly, values_at
+
+_RECORD_SIZE = 2880
+_TYPES = {8: "u1", 16: ">i2", 32: ">i4", 64: ">i8", -32: ">f4", -64: ">f8"}
+# The extensions in which pipelines keep errors, weights and flags.
+_NOT_INTENSITIES = re.compile(
+    r"ERR.*|I?VAR.*|STAT|SIGMA|UNCERT.*|RMS|WHT|WEIGHTS?|CTX|CON|DQ.*|QUAL.*|FLAGS?|.*MASK|BPM|SAMP"
+    r"|TIME|AREA|WAVE.*|WCSDVARR|D2IMARR"
+)
+_OF_OLD_VALUES = ("CHECKSUM", "DATASUM", "DATAMIN", "DATAMAX")
+
+
+@dataclass(frozen=True)
+class _Unit:
+    header: Any
+    start: int
+    stop: int
+    image: Image | None
+    compressed: bool
+
+
+@dataclass(kw_only=True)
+class FitsSource(Source):
+    file: IO[bytes]
+    units: list[_Unit]
+
+    def left_behind(self) -> str:
+        scaled = any(unit.image and _is_scaled(unit.header) for unit in self.units)
+        return "the values are those stored, without BSCALE and BZERO" * scaled
+
+
+def read(path: Path, resources: ExitStack, limit: Limit) -> Source:
+    file = resources.enter_context(path.open("rb"))
+    source = FitsSource(path, [], file=file, units=[])
+    with quietly():
+        _check_axes_counts(file)
+        own = resources.enter_context(path.open("rb"))
+        options = {"memmap": False, "do_not_scale_image_data": True, "uint": False}
+        for hdu in resources.enter_context(fits.open(own, **options)):
+            place = hdu.fileinfo()
+            start, stop = place["hdrLoc"], place["datLoc"] + place["datSpan"]
+            # Some programs leave out the padding of the last unit.
+            if not start < stop < path.stat().st_size + _RECORD_SIZE:
+                raise damaged("it is shorter than its headers declare")
+            image = _image(hdu, source, place["datLoc"], limit)
+            compressed = isinstance(hdu, fits.CompImageHDU)
+            source.units.append(_Unit(hdu.header, start, stop, image, compressed))
+            source.images += [image] if image else []
+    file.seek(source.units[-1].stop)
+    if (rest := file.read(8)) and b"XTENSION".startswith(rest):
+        raise damaged(f"the header after unit {len(source.units)} cannot be read")
+    return source
+
+
+def _check_axes_counts(file: IO[bytes]) -> None:
+    """astropy makes a list of as many axes as the first header declares."""
+    if not re.search(rb"NAXIS   = +\d{1,3}[ /]", file.read(_RECORD_SIZE)):
+        raise damaged("its header gives no number of axes")
+
+
+def _image(hdu: Any, source: FitsSource, offset: int, limit: Limit) -> Image | None:
+    header = hdu.header
+    if not getattr(hdu, "is_image", False) or sum(n > 1 for n in hdu.shape) < 2 or 0 in hdu.shape:
+        return None
+    if _NOT_INTENSITIES.fullmatch(hdu.name.upper()):
+        source.notes.append(f"the extension {hdu.name} was copied unchanged")
+        return None
+    stored: Readable
+    if isinstance(hdu, fits.CompImageHDU):
+        limit.check_in_memory(hdu.tile_shape, _TYPES[header["BITPIX"]])
+        stored = guarded(hdu.section)
+    else:
+        stored = values_at(source.file, offset, hdu.shape, _TYPES[header["BITPIX"]], limit)
+    dtype, zero = _value_type(header)
+
+    def read_values(region: Region) -> NDArray[Any]:
+        return _shifted(np.asarray(stored[region], _TYPES[header["BITPIX"]]), dtype)
+
+    axes = ("Q" * len(hdu.shape) + "YX")[2:]
+    image = Image(LazyArray(hdu.shape, dtype, read_values), axes, hdu.name.replace("PRIMARY", ""))
+    if len(axes) == 3 and hdu.shape[0] == 3:  # as astrophotographers' programs store colour
+        image.axes = "CYX"
+        image.guess = "its 3 planes were read as channels (--axes changes that)"
+    if dtype.kind != "f" and isinstance(blank := header.get("BLANK"), int):
+        lowest, highest = value_range(dtype)
+        image.missing = blank + zero if lowest <= blank + zero <= highest else None
+    image.mosaic = str(header.get("BAYERPAT")).strip() in ("RGGB", "BGGR", "GRBG", "GBRG")
+    image.mosaic &= "C" not in image.axes
+    return image
+
+
+def write(job: Job, draft: Draft) -> None:
+    source = job.source
+    assert isinstance(source, FitsSource)
+    with draft.open() as file:
+        for unit in source.units:
+            if unit.image is None:
+                copy_bytes(source.file, unit.start, unit.stop, file)
+                continue
+            with quietly():
+                header = _header(job, unit, unit.image)
+                file.write(header.tostring().encode("ascii", "replace"))
+            shape, dtype = unit.image.pixels.shape, np.dtype(_TYPES[header["BITPIX"]])
+            start, values = file.tell(), job.dtype(unit.image).newbyteorder(">")
+            job.fill(unit.image, FileArray(file, start, shape, values))
+            stored = FileArray(file, start, shape, values)
+            for region in runs(shape) if values.kind != dtype.kind else ():
+                stored[region] = _shifted(stored[region], dtype).astype(dtype).view(values)
+            file.seek(start + unit.image.size * dtype.itemsize)
+            file.write(bytes(-file.tell() % _RECORD_SIZE))
+
+
+def _header(job: Job, unit: _Unit, image: Image) -> Any:
+    header, dtype = unit.header.copy(), job.dtype(image)
+    if unit.compressed:
+        job.note("its tiles are no longer compressed")
+        if "SIMPLE" in header:  # it was the first unit before it was compressed
+            header = fits.ImageHDU(header=header).header
+            header.update(BITPIX=unit.header["BITPIX"], NAXIS=len(image.pixels.shape))
+            for axis, length in enumerate(reversed(image.pixels.shape), 1):
+                header.set(f"NAXIS{axis}", length, before="PCOUNT")
+    for name in _OF_OLD_VALUES:
+        header.remove(name, ignore_missing=True, remove_all=True)
+    if not job.keeps_dtype(image):
+        zero = header.get("BZERO", 0) - _value_type(header)[1]
+        header["BITPIX"] = 8 * dtype.itemsize * (-1 if dtype.kind == "f" else 1)
+        header.remove("BLANK", ignore_missing=True)
+        zero += _zero_of(dtype) * header.get("BSCALE", 1)
+        if zero or "BZERO" in header:
+            header["BZERO"] = zero
+    if job.record:
+        header.add_history(job.record)
+    return header
+
+
+def _zero_of(dtype: np.dtype[Any]) -> int:
+    """FITS has bytes without a sign and wider integers with one. BZERO gives it the others."""
+    if dtype.kind == "f" or (dtype.kind == "u") == (dtype.itemsize == 1):
+        return 0
+    return -128 if dtype.itemsize == 1 else 1 << (8 * dtype.itemsize - 1)
+
+
+def _value_type(header: Any) -> tuple[np.dtype[Any], int]:
+    """The type that the values are meant to have, and the BZERO that this accounts for."""
+    stored = np.dtype(_TYPES[header["BITPIX"]]).newbyteorder("=")
+    other = np.dtype(f"{'i' if stored.kind == 'u' else 'u'}{stored.itemsize}")
+    shifted = (header.get("BZERO"), header.get("BSCALE", 1)) == (_zero_of(other), 1)
+    return (other, _zero_of(other)) if shifted and stored.kind != "f" else (stored, 0)
+
+
+def _is_scaled(header: Any) -> bool:
+    return bool(header.get("BSCALE", 1) != 1 or header.get("BZERO", 0) != _value_type(header)[1])
+
+
+def _shifted(values: NDArray[Any], dtype: np.dtype[Any]) -> NDArray[Any]:
+    """Between the types with and without a sign, adding BZERO flips the highest bit."""
+    converted = values.astype(dtype)
+    if values.dtype.kind != dtype.kind:
+        converted ^= np.array(1 << (8 * dtype.itemsize - 1)).astype(dtype)
+    return converted

@@ -1,0 +1,77 @@
+"""NIfTI-1 and -2 in one file. nibabel reads and writes the header and its extensions."""
+
+import io
+import logging
+from contextlib import ExitStack, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from nibabel.nifti1 import Nifti1Extension, Nifti1Header
+from nibabel.nifti2 import Nifti2Header
+
+from nlh_cy._disk.drafts import Draft
+from nlh_cy.io._image.arrays import FileArray
+from nlh_cy.io._image.errors import FileError, damaged
+from nlh_cy.io._image.room import Limit
+from nlh_cy.io._image.source import Image, Source
+from nlh_cy.io._job.job import Job
+from .raw import quietly, values_at
+
+# The first axis runs fastest. The fifth holds the parts of a vector, which are no neighbours.
+_AXES = "XYZTCPP"
+_log = logging.getLogger(__name__)
+_log.addHandler(logging.NullHandler())
+
+
+@dataclass(kw_only=True)
+class NiftiSource(Source):
+    header: Any
+
+    def left_behind(self) -> str:
+        scaled = self.header.get_slope_inter() not in ((None, None), (1, 0))
+        return "the values are those stored, without the header's slope and intercept" * scaled
+
+
+def read(path: Path, resources: ExitStack, limit: Limit) -> Source:
+    file = resources.enter_context(path.open("rb"))
+    start = file.read(Nifti2Header.sizeof_hdr)
+    kind: Any = Nifti2Header if start[4:7] == b"n+2" else Nifti1Header
+    with quietly():
+        header = kind(start[: kind.sizeof_hdr], check=False)
+        header.check_fix(_log)
+        offset = header.get_data_offset() or header.single_vox_offset
+        if offset > path.stat().st_size:
+            raise damaged("it is shorter than its header declares")
+        file.seek(0)
+        # In memory, a length that is wrong cannot make an extension larger than the header.
+        whole = kind.from_fileobj(io.BytesIO(file.read(offset)), check=False)
+        header.extensions = whole.extensions
+    shape, dtype = header.get_data_shape()[::-1], header.get_data_dtype()
+    axes, alpha = _AXES[: len(shape)][::-1], 0
+    if dtype.names:  # RGB or RGBA
+        shape, axes, alpha, dtype = (*shape, len(dtype)), axes + "S", len(dtype) - 3, "uint8"
+    image = Image(values_at(file, offset, shape, dtype, limit), axes, alpha=alpha)
+    with suppress(KeyError):
+        space, time = header.get_xyzt_units()
+        for axis, step in zip("XYZT", header.get_zooms(), strict=False):
+            image.calibrate(axis, f"{step:.7g}", time if axis == "T" else space)
+    return NiftiSource(path, [image], header=header)
+
+
+def write(job: Job, draft: Draft) -> None:
+    source = job.source
+    assert isinstance(source, NiftiSource)
+    (image,), header = source.images, source.header.copy()
+    if not job.keeps_dtype(image):
+        if "S" in image.axes:
+            raise FileError("NIfTI holds colours only as uint8; leave out --dtype")
+        header.set_data_dtype(job.dtype(image))
+    if job.record:
+        header.extensions.append(Nifti1Extension("comment", job.record.encode()))
+    header["vox_offset"] = 0  # nibabel then works out where the extensions end
+    dtype = np.dtype(job.dtype(image)).newbyteorder(header.endianness)
+    with draft.open() as file:
+        header.write_to(file)
+        job.fill(image, FileArray(file, header.get_data_offset(), image.pixels.shape, dtype))
