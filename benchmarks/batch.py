@@ -1,4 +1,4 @@
-"""What a batch of 200 small files costs beyond the denoising, in time and in memory."""
+"""What a batch of 200 small files costs beyond the denoising, and a series in memory."""
 
 import tempfile
 import time
@@ -107,5 +107,30 @@ def batch(options: Options) -> None:
     )
 
 
+def series_peak(folder: Path, preset: str) -> float:
+    with tempfile.TemporaryDirectory() as output:
+        results = nlh_cy.denoise_files(folder, output, preset=preset, series=True)
+    assert all(result.status == "done" for result in results), results
+    return resident_megabytes(peak=True)
+
+
+def series(options: Options) -> None:
+    def rows() -> Iterator[list[object]]:
+        for factor in (1, 4, 8):
+            with tempfile.TemporaryDirectory() as folder:
+                write_files(Path(folder), ".tif", count := factor * (options.limit or FILES))
+                yield [
+                    count,
+                    f"{in_new_process(series_peak, Path(folder), options.presets[0]):.0f}",
+                ]
+
+    print_table(
+        "Memory of a series",
+        f"Frames of {SIDE} × {SIDE} pixels, one to a file, with `{options.presets[0]}`.",
+        ["Files", "MB at the peak"],
+        rows(),
+    )
+
+
 if __name__ == "__main__":
-    run(__doc__, {"batch": batch}, presets=("fast", "balanced"))
+    run(__doc__, {"batch": batch, "series": series}, presets=("fast", "balanced"))

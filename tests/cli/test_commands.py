@@ -1,5 +1,6 @@
 """The commands as a user calls them."""
 
+import errno
 import json
 import re
 from pathlib import Path
@@ -13,6 +14,7 @@ from PIL import Image
 import nlh_cy
 from nlh_cy.cli import _progress
 from nlh_cy.cli._main import nlh as command
+from nlh_cy.io._batch import report
 
 NOISY = np.random.default_rng(0).normal(100, 8, (2, 64, 64)).astype("float32")
 
@@ -112,6 +114,36 @@ def test_a_saved_model_gives_the_blind_result(nlh):
     np.testing.assert_array_equal(tifffile.imread("with.tif"), tifffile.imread("blind.tif"))
     nlh("estimate in --save models")
     assert nlh_cy.NoiseModel.load("models/b.tif.json") == nlh_cy.NoiseModel.load("m.json")
+
+
+def test_one_model_is_pooled_from_images_of_any_size(nlh):
+    Path("frames").mkdir()
+    rng = np.random.default_rng(0)
+    # No single frame spans enough intensities to show the gain.
+    for number, photons in enumerate((10, 30, 60, 100, 150)):
+        counts = 8 * rng.poisson(photons, (64 + 40 * number, 96))
+        tifffile.imwrite(f"frames/{number}.tif", counts.astype("uint16"))
+    tifffile.imwrite("frames/mask.tif", np.kron(np.eye(4, dtype="uint8"), np.ones((16, 16), "u1")))
+    assert "pooled from 5 images" in nlh("estimate frames --save camera.json").stdout
+    assert nlh_cy.NoiseModel.load("camera.json").gain == pytest.approx([8], rel=0.1)
+
+
+def test_a_series_is_estimated_and_denoised_as_one(nlh):
+    for number, plane in enumerate(NOISY):
+        tifffile.imwrite(f"t{number}.tif", plane)
+    (entry,) = json.loads(nlh("estimate t0.tif t1.tif --series --json").stdout)
+    assert entry["sigma"] == nlh_cy.estimate_noise(NOISY).sigma.tolist()
+    assert "file 2 of 2" in nlh("denoise t0.tif t1.tif -o out --series").stdout
+
+
+def test_a_report_that_fails_after_the_work_is_status_one(nlh, monkeypatch):
+    def fill_up(*_, **__):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(report, "publish", fill_up)
+    result = nlh("denoise in -o out --report r.csv", status=1)
+    assert "the report r.csv was not written" in result.stderr
+    assert "2 done" in result.stdout
 
 
 def test_demo(nlh):

@@ -2,6 +2,8 @@
 
 import gc
 import pickle
+import subprocess
+import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import dask.array as da
@@ -106,6 +108,27 @@ def test_a_part_or_another_scale_keeps_what_still_holds(tmp_path, noisy):
     assert (part.scale, part.channel_names) == ((1, 0.1, 0.1), like.channel_names)
     save_image(tmp_path / "c.tif", array, like=like, scale=(1, 1, 1, 7, 7))
     assert open_image(tmp_path / "c.tif")[0].scale == (1, 1, 1, 7, 7)
+
+
+def test_values_that_the_type_of_like_would_destroy(tmp_path, noisy):
+    save_image(tmp_path / "a.tif", array := noisy((20, 24)))
+    (like,) = open_image(tmp_path / "a.tif")
+    with pytest.raises(ValueError, match="preserve_range=True"):
+        save_image(tmp_path / "b.tif", denoise_nlh(array, 8), like=like)
+    notes = save_image(tmp_path / "b.tif", array.astype(int) + 300, like=like)
+    assert notes == "480 values did not fit uint8 and were clipped"
+
+
+def test_a_forked_child_reads_without_moving_its_parent(tmp_path, noisy):
+    np.save(tmp_path / "a.npy", noisy((400, 20, 24)))
+    code = f"""if True:
+        import os, numpy as np, nlh_cy
+        data = nlh_cy.open_image({str(tmp_path / "a.npy")!r})[0].data
+        array, child = np.asarray(data), os.fork()
+        right = all((data[n * 37 % 400] == array[n * 37 % 400]).all() for n in range(3000))
+        os._exit(int(not right or bool(child and os.wait()[1])))
+    """
+    assert subprocess.run([sys.executable, "-c", code]).returncode == 0
 
 
 def test_nothing_is_replaced_unasked_and_never_the_original(tmp_path, noisy):

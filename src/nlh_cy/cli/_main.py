@@ -48,7 +48,8 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # a name may not fit the terminal's encoding
             stream.reconfigure(errors="backslashreplace")
-    # Libraries log what they find odd in a file. Its own line says what matters.
+    # Libraries log and warn of what they find odd in a file. Its own line says what matters.
+    logging.captureWarnings(True)
     logging.getLogger().addHandler(logging.NullHandler())
     # Batch systems end a job with this signal. As an exception, it lets the draft be removed.
     signal.signal(signal.SIGTERM, lambda number, _: _stop(number))

@@ -8,6 +8,7 @@ import threading
 import weakref
 from contextlib import ExitStack
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ._formats.opening import open_source
-from ._image.arrays import LazyArray, Region
+from ._image.arrays import LazyArray, Readable, Region
 from ._image.axes import Layout
 from ._image.errors import reading
 from ._image.source import Image
@@ -28,11 +29,28 @@ class OpenFile:
 
     def __init__(self, path: Path, settings: Settings) -> None:
         self.path, self.settings = path, settings
-        self.lock = threading.RLock()  # all its images share one position in the file
-        resources = ExitStack()
-        weakref.finalize(self, resources.close)
-        self.source = resources.enter_context(open_source(path, settings.limit, settings.axes))
+        self._open()
         self.status = path.stat()
+
+    def _open(self) -> None:
+        path, settings = self.path, self.settings
+        self._lock = threading.RLock()  # all its images share one position in the file
+        resources = ExitStack()
+        weakref.finalize(self, _close, resources, os.getpid())
+        self.source = resources.enter_context(open_source(path, settings.limit, settings.axes))
+        self._process = os.getpid()
+
+    def stored(self, index: int, level: int) -> Readable:
+        image = self.source.images[index]
+        return [image.pixels, *image.levels][level]
+
+    def read(self, index: int, level: int, region: Region) -> NDArray[Any]:
+        if self._process != os.getpid():  # a forked child would move its parent's position
+            self._open()
+        stored = self.stored(index, level)
+        with self._lock, reading():
+            block = np.asarray(stored[region], stored.dtype.newbyteorder("="))
+        return block.copy() if isinstance(stored, np.ndarray) else block
 
     def is_as_opened(self) -> bool:
         try:
@@ -45,18 +63,15 @@ class OpenFile:
         return OpenFile, (self.path, self.settings)
 
 
+def _close(resources: ExitStack, owner: int) -> None:
+    if os.getpid() == owner:  # a temporary copy, say, is still the parent's
+        resources.close()
+
+
 class _Pixels(LazyArray):
     def __init__(self, file: OpenFile, index: int, level: int) -> None:
-        image = file.source.images[index]
-        stored = [image.pixels, *image.levels][level]
-        dtype = stored.dtype.newbyteorder("=")
-
-        def read(region: Region) -> NDArray[Any]:
-            with file.lock, reading():
-                block = np.asarray(stored[region], dtype)
-            return block.copy() if isinstance(stored, np.ndarray) else block
-
-        super().__init__(stored.shape, dtype, read)
+        stored, read = file.stored(index, level), partial(file.read, index, level)
+        super().__init__(stored.shape, stored.dtype.newbyteorder("="), read)
         self._address = file, index, level
 
     def __reduce__(self) -> tuple[Any, ...]:

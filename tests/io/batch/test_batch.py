@@ -11,10 +11,13 @@ from pathlib import Path
 import numpy as np
 import pytest
 import tifffile
+from sample_files import WRITTEN, ramp, write_dicom
 
 import nlh_cy
 from nlh_cy import denoise_files
 from nlh_cy.io._formats.tiff import copy as tiff_copy
+from nlh_cy.io._job import denoiser
+from nlh_cy.noise._warning import warn
 
 
 @pytest.fixture
@@ -119,11 +122,110 @@ def test_results_inside_the_input_folder_are_not_taken_for_inputs(make):
     assert statuses("in/**/a.tif", "in/clean", overwrite=True)[0] == "done"
 
 
-@pytest.mark.parametrize("inputs", ["in", "in/**/*.tif"])
-def test_originals_inside_the_input_folder_are_not_taken_for_results(make, inputs):
-    make("in/a.tif", "in/day2/a.tif")
+@pytest.mark.parametrize(
+    ("inputs", "output", "recursive"),
+    [
+        ("in", "in/day2", True),
+        ("in", "in/day2", False),
+        ("in", "link", False),
+        ("in/**/*.tif", "in/day2", False),
+        ("in/*.tif", "in/day2", False),
+        (["in/a.tif", "in/b.tif"], "in/day2", False),
+        ("in/day2", "in", False),
+    ],
+)
+def test_originals_among_the_inputs_are_not_taken_for_results(make, inputs, output, recursive):
+    make("in/a.tif", "in/b.tif", "in/day2/a.tif")
+    Path("link").symlink_to("in/day2")
     with pytest.raises(ValueError, match="may be an original"):
-        denoise_files(inputs, "in/day2", recursive=True, overwrite=True)
+        denoise_files(inputs, output, recursive=recursive, overwrite=True)
+
+
+def test_a_result_of_any_format_is_told_from_an_original(tmp_path):
+    for name, write in WRITTEN.items():
+        (folder := tmp_path / name.replace(".", "_")).mkdir()
+        write(folder / name)
+        for _ in range(2):
+            assert statuses(folder, folder / "out", sigma=5, overwrite=True) == ["done"], name
+    np.save(tmp_path / "a_npy/out/a.npy", np.ones((9, 9)))
+    with pytest.raises(ValueError, match="may be an original"):
+        denoise_files(tmp_path / "a_npy", tmp_path / "a_npy/out", overwrite=True)
+
+
+@pytest.mark.parametrize("put", [Path.mkdir, Path.touch, lambda path: path.symlink_to("gone")])
+def test_what_is_no_result_does_not_count_as_one(make, put):
+    make("a.tif", "out/other.tif")
+    put(Path("out/a.tif"))
+    (result,) = denoise_files("a.tif", "out")
+    assert (result.status, "not a result" in result.message) == ("failed", True)
+
+
+def test_of_two_batches_with_one_name_the_slower_is_skipped(make):
+    def overtake(_):
+        if not Path("out.tif").exists():
+            assert statuses("b.tif", "out.tif", strength=0) == ["done"]
+
+    make("a.tif", "b.tif")
+    assert statuses("a.tif", "out.tif", progress=overtake) == ["skipped"]
+    np.testing.assert_array_equal(tifffile.imread("out.tif"), tifffile.imread("b.tif"))
+    assert tree(".") == ["a.tif", "b.tif", "out.tif"]
+
+
+def test_whatever_may_be_an_image_is_named(make):
+    make("in/a.tif", "in/scan.001")
+    write_dicom("in/IM0001", ramp(24, 24))
+    for name in ("frame.raw", "phone.heic", "film.mp4", "sheet.xlsx"):
+        Path("in", name).write_bytes(bytes(range(256)))
+    for name in ("README", "linker.map", "settings.cfg"):
+        Path("in", name).write_text("words")
+    found = {result.input.name: result for result in denoise_files("in", "out")}
+    assert {name: result.status for name, result in found.items()} == {
+        **dict.fromkeys(["IM0001", "a.tif", "scan.001"], "done"),
+        **{"frame.raw": "skipped", "phone.heic": "failed", "film.mp4": "failed"},
+    }
+    assert all("TIFF" in found[name].message for name in ("frame.raw", "phone.heic", "film.mp4"))
+    assert tree("out") == ["IM0001", "a.tif", "scan.001"]
+
+
+@pytest.mark.parametrize(
+    "save_again",
+    [
+        lambda text: text.encode(),
+        lambda text: text.replace('"', "").replace(",", ";").encode("cp1252"),
+        lambda text: (text.replace(",", "\t") + "\t\t\n").encode("utf-16"),
+    ],
+)
+def test_a_report_keeps_the_rows_of_earlier_runs(make, save_again):
+    def rows():
+        with Path("r.csv").open(encoding="utf-8-sig", newline="") as file:
+            return list(csv.reader(file))
+
+    make("in/ä.tif", "more/b.tif")
+    denoise_files("in", "out", report="r.csv")
+    first = rows()
+    Path("r.csv").write_bytes(save_again(Path("r.csv").read_text("utf-8-sig")))
+    assert statuses("more", "out", report="r.csv") == ["done"]
+    assert statuses(["in", "more"], "out", report="r.csv") == ["skipped"] * 2
+    assert rows()[:2] == first
+    assert [row[2] for row in rows()] == ["status", "done", "done"]
+
+
+def test_a_table_of_the_user_is_not_taken_for_a_report(make):
+    make("a.tif")
+    Path("r.csv").write_text("well,status\nA1,fine\n")
+    with pytest.raises(ValueError, match="not a report"):
+        denoise_files("a.tif", "out", report="r.csv")
+    assert Path("r.csv").read_text().startswith("well")
+
+
+def test_a_noise_warning_becomes_the_note(make, monkeypatch):
+    def doubting(*arguments, **options):
+        warn("This noise is odd.")
+        return nlh_cy.denoise_nlh(*arguments, **options)
+
+    make("a.tif")
+    monkeypatch.setattr(denoiser, "denoise_nlh", doubting)
+    assert "This noise is odd." in denoise_files("a.tif", "out")[0].message
 
 
 def test_running_again_resumes(make):
@@ -142,7 +244,7 @@ def test_bad_files_fail_alone(make):
     Path("in/c.tif").symlink_to("gone")
     os.mkfifo("in/e.tif")
     *bad, good = denoise_files("in", "out")
-    words = ["empty", "does not begin as PNG", "No such file", "not one of the supported", "pipe"]
+    words = ["empty", "does not begin as PNG", "No such file", "convert it to DNG", "pipe"]
     for result, word in zip(bad, words, strict=True):
         assert (result.status, result.sigma) == ("failed", ())
         assert word in result.message

@@ -95,13 +95,35 @@ def test_an_animation_is_refused(tmp_path, noisy, refusal, name):
 
 
 @pytest.mark.parametrize("mode", ["L", "RGB", "CMYK"])
-def test_jpeg_is_written_at_high_quality(tmp_path, noisy, run, mode):
-    Image.fromarray(noisy((24, 32, 3))).convert(mode).save(tmp_path / "a.jpg", comment="mine")
-    output = run(tmp_path / "a.jpg", strength=0).output
-    with Image.open(tmp_path / "a.jpg") as before, Image.open(output) as after:
-        assert after.mode == mode
+@pytest.mark.parametrize("encoding", [{"quality": 60}, {"quality": 93, "subsampling": 0}], ids=str)
+def test_jpeg_is_encoded_like_its_input_or_as_asked(tmp_path, noisy, run, mode, encoding):
+    path = tmp_path / "a.jpg"
+    Image.fromarray(noisy((96, 128, 3))).convert(mode).save(path, comment="mine", **encoding)
+    output = run(path, strength=0).output
+    assert output.stat().st_size == pytest.approx(path.stat().st_size, rel=0.05, abs=200)
+    with Image.open(path) as before, Image.open(output) as after:
+        assert (after.mode, after.layer) == (mode, before.layer)
+        assert after.quantization == before.quantization
         assert ("COM", b"mine") in after.applist
         assert np.std(np.array(after, float) - np.array(before)) < 1.5
+    small, large = (run(path, quality=quality).output.stat().st_size for quality in (20, 100))
+    assert 2 * small < large
+
+
+def test_the_video_of_a_motion_photo_is_kept_or_missed_aloud(tmp_path, noisy, run):
+    path, video = tmp_path / "a.jpg", b"\0\0\0\x18ftypmp42\xff\xd9" + bytes(range(256))
+    Image.fromarray(noisy((24, 32, 3))).save(path, progressive=True, comment=b"\xff\xd9")
+    path.write_bytes(path.read_bytes() + video)
+    assert run(path).output.read_bytes().endswith(b"\xff\xd9" + video)
+    assert f"{len(video)} bytes after the picture" in run(path, "a.png").message
+
+
+@pytest.mark.parametrize("shape", [(24, 31), (24, 31, 3)])
+def test_bmp_stays_bmp(tmp_path, noisy, run, expected, shape):
+    Image.fromarray(pixels := noisy(shape)).save(tmp_path / "a.bmp", dpi=(300, 300))
+    with Image.open(run(tmp_path / "a.bmp").output) as picture:
+        assert (picture.format, round(picture.info["dpi"][0])) == ("BMP", 300)
+        assert_array_equal(picture, expected(pixels, channel_axis=2 if len(shape) > 2 else None))
 
 
 def test_further_images_of_a_jpeg_are_reported(tmp_path, noisy, run):

@@ -9,6 +9,7 @@ import tifffile
 from numpy.testing import assert_array_equal
 from PIL import Image
 
+from nlh_cy import open_image
 from nlh_cy.io._formats.tiff import copy as tiff_copy
 from nlh_cy.io._job import denoiser as _denoiser
 
@@ -76,6 +77,20 @@ def test_an_imagej_hyperstack_keeps_its_metadata(path, noisy, run, expected, opt
     np.testing.assert_allclose(result, expected(array, channel_axis=2), atol=0.501 if dtype else 0)
 
 
+def test_an_imagej_stack_past_the_classic_limit_has_one_directory(path, noisy, run, monkeypatch):
+    array = noisy((4, 3, 20, 24), "uint16", 3000)
+    tifffile.imwrite(path, array, imagej=True, metadata={"axes": "TZYX", "spacing": 0.4})
+    monkeypatch.setattr(tiff_copy, "MOST_CLASSIC_BYTES", 1000)
+    monkeypatch.setattr(tiff_copy, "MOST_IMAGEJ_BYTES", array.nbytes)
+    output = run(path, strength=0, dtype="float32").output
+    with tifffile.TiffFile(output) as tiff:
+        # ImageJ reads no BigTIFF, and takes all planes from behind the first page's.
+        assert (tiff.is_bigtiff, len(tiff.pages), tiff.imagej_metadata["images"]) == (False, 1, 12)
+        start = tiff.pages[0].dataoffsets[0]
+    assert_array_equal(np.fromfile(output, "<f4", offset=start).reshape(array.shape), array)
+    assert_array_equal(tifffile.imread(run(output, "again.tif", strength=0).output), array)
+
+
 def test_a_file_that_grows_too_large_becomes_bigtiff(path, noisy, run, monkeypatch):
     exif = Image.Exif()
     exif[34665] = {34855: 800}
@@ -128,6 +143,31 @@ def test_a_set_of_ome_files_stays_a_set(tmp_path, noisy, run, expected):
     results = [run(tmp_path / f"t{t}.ome.tif") for t in range(2)]
     assert "one file of an OME set" in results[0].message
     assert_array_equal(tifffile.imread(results[0].output), [expected(part) for part in array])
+
+
+def test_ome_without_tiffdata_follows_its_dimension_order(path, noisy, run, expected):
+    array = noisy((2, 3, 20, 24))
+    write_ome(path, array, ome_xml("a", [], 'SizeZ="3" SizeC="2" SizeT="1"'))
+    result = tifffile.imread(run(path).output, is_ome=False).reshape(array.shape)
+    assert_array_equal(result, expected(array, channel_axis=0))
+
+
+def test_malformed_ome_xml_is_a_note(path, noisy, run):
+    write_ome(path, noisy((20, 24)), "<OME><Image Name='a & b'></OME>")
+    assert "OME-XML is malformed" in run(path).message
+
+
+def test_levels_that_the_ome_xml_does_not_list_are_rebuilt(path, noisy, run):
+    array, sizes = noisy((40, 48)), 'SizeZ="1" SizeC="1" SizeT="1"'
+    with tifffile.TiffWriter(path, ome=False) as writer:
+        plain = {"tile": (16, 16), "metadata": None}
+        writer.write(array, description=ome_xml("a", [("a", 0, 0, 0)], sizes), **plain)
+        writer.write(array[::2, ::2], **plain)
+    with tifffile.TiffFile(run(path).output) as tiff:
+        full, half = (page.asarray() for page in tiff.pages)
+        assert all(page.is_tiled for page in tiff.pages)
+    np.testing.assert_allclose(half, full.reshape(20, 2, 24, 2).mean((1, 3)), atol=0.5)
+    assert [level.shape for level in open_image(path)[0].levels] == [(40, 48), (20, 24)]
 
 
 def test_a_renamed_ome_output_does_not_point_at_the_original(tmp_path, noisy, run, expected):

@@ -12,7 +12,7 @@ from distributed import Client, LocalCluster
 from numpy.testing import assert_allclose, assert_array_equal
 from yaozarrs import validate_zarr_store
 
-from nlh_cy import denoise_files
+from nlh_cy import denoise_files, open_image
 from nlh_cy.io._batch import cluster as _cluster
 
 AXES = [
@@ -119,6 +119,35 @@ def test_a_store_becomes_ome_tiff(store, array, run):
         assert_array_equal(tiff.asarray(), array)
 
 
+def test_version_six_names_its_axes_in_a_coordinate_system(tmp_path, array, run, expected):
+    group = zarr.create_group(tmp_path / "a.zarr")
+    group.create_array("s0", data=array[:, 0])
+    other = [{"name": name, "type": "space"} for name in "zyx"]
+    systems = [{"name": "stage", "axes": other}, {"name": "own", "axes": [AXES[0], *AXES[2:]]}]
+    steps = [{"type": "scale", "scale": [1, 100, 200]}, {"type": "translation"}]
+    transform = {"type": "sequence", "transformations": steps, "output": {"name": "own"}}
+    datasets = [{"path": "s0", "coordinateTransformations": [transform]}]
+    multiscales = [{"coordinateSystems": systems, "datasets": datasets}]
+    group.attrs["ome"] = {"version": "0.6", "multiscales": multiscales}
+    (image,) = open_image(run(tmp_path / "a.zarr").output)
+    assert (image.axes, image.scale, image.notes) == ("CYX", (1, 0.1, 0.2), ())
+    assert_array_equal(image.data, expected(array[:, 0], channel_axis=0))
+
+
+def test_the_ome_xml_of_a_collection_names_the_new_type(tmp_path, array, run):
+    add_image(zarr.create_group(tmp_path / "a.zarr", zarr_format=2).create_group("0"), array)
+    (tmp_path / "a.zarr/OME").mkdir()
+    xml = '<OME><Image><Pixels Type="uint16" SignificantBits="12"/></Image></OME>'
+    (tmp_path / "a.zarr/OME/METADATA.ome.xml").write_text(xml)
+    output = run(tmp_path / "a.zarr", dtype="float32", strength=0).output
+    assert '<Pixels Type="float"/>' in (output / "OME/METADATA.ome.xml").read_text()
+
+
+def test_an_empty_store_that_declares_gigapixels_is_refused(tmp_path, refusal):
+    zarr.create_array(tmp_path / "a.zarr", shape=(10**5, 10**5), chunks=(512, 512), dtype="u1")
+    assert "cannot hold the 10.0 GB" in refusal(tmp_path / "a.zarr")
+
+
 def test_a_damaged_store_is_refused(store, refusal):
     assert "over the limit" in refusal(store, max_gigapixels=1e-6)
     (store / "s1/c/1/1/1/1").write_bytes(b"half a chunk")
@@ -156,6 +185,15 @@ def test_a_cluster_gives_the_same_files(tmp_path, store, array, cluster, little_
     assert [(r.message, r.sigma) for r in there] == [(r.message, r.sigma) for r in here]
     assert there[1].output.read_bytes() == here[1].output.read_bytes()
     assert_allclose(*(zarr.open_array(r[0].output / "s1")[...] for r in (here, there)), atol=1)
+
+
+def test_a_cluster_denoises_a_series(tmp_path, array, cluster, expected, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for number, plane in enumerate(array[0]):
+        tifffile.imwrite(f"t{number}.tif", plane)
+    options = {"series": True, "preset": "fast", "scheduler": cluster.scheduler_address}
+    results = denoise_files("*.tif", "out", **options)
+    assert_array_equal([tifffile.imread(result.output) for result in results], expected(array[0]))
 
 
 def test_cancelling_on_a_cluster_leaves_nothing(tmp_path, store, cluster, little_memory):

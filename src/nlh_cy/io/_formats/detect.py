@@ -22,7 +22,7 @@ _ADVICE = {
 }
 _NO_IMAGES = """
     7z csv db dll doc docx dylib exe ini json lnk log md odp ods odt pdf pickle pkl ppt pptx pyc roi
-    so tsv txt xls xlsx xml xmp zip"""
+    so tar tsv txt xls xlsx xml xmp zip"""
 _START = 1024
 
 

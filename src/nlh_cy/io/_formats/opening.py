@@ -27,7 +27,8 @@ def open_source(path: Path, limit: Limit, axes: str | None = None) -> Iterator[S
             if axes:
                 source.regroup(*parse_axes(axes))
         if not source.images:
-            raise FileError("; ".join(["the file holds no image to denoise", *source.notes]))
+            notes = source.notes or ["if it should, copy or export it again"]
+            raise FileError("; ".join(["the file holds no image to denoise", *notes]))
         for image in source.images:
             limit.check(image.pixels.shape)
             if image.pixels.dtype.kind not in "uif":

@@ -40,10 +40,7 @@ def write_output(job: Job, real: Format | None, replace: bool) -> None:
             with source.open("rb") as original, draft.open() as file:
                 shutil.copyfileobj(original, file)
             return
-        # An output that is compressed like its input needs about the input's size.
-        same = format is real and source.is_file()
-        least = min(job.output_bytes, source.stat().st_size) if same else 0
-        check_disk(job.target.parent, job.output_bytes if format.raw else least)
+        _check_room(job, format, real)
         plain = Draft(draft.path.with_name("plain")) if packed else draft
         format.load().write(job, plain)
         if packed:
@@ -62,6 +59,18 @@ def _choose(job: Job, real: Format | None) -> Format:
         job.note(f"converted from {real.name} to {wanted.name}, which keeps less of the metadata")
         job.note(job.source.left_behind())
     return wanted
+
+
+def _check_room(job: Job, format: Format, real: Format | None) -> None:
+    folder, source = job.target.parent, job.source.path
+    if format.raw:
+        check_disk(folder, job.output_bytes)
+    elif format is real and job.output_bytes > shutil.disk_usage(folder).free:
+        # With its noise gone it compresses better than its input, but seldom twice as well.
+        stored = 0
+        for path in source.rglob("*") if source.is_dir() else [source]:
+            stored += path.stat().st_size
+            check_disk(folder, min(stored / 2, job.output_bytes))
 
 
 def _pack(plain: Path, draft: Draft, job: Job) -> None:

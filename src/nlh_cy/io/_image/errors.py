@@ -6,6 +6,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib import metadata
 
+_OF_THE_SYSTEM = {errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EMFILE, errno.ENOMEM, errno.EIO}
+
 
 class FileError(ValueError):
     """A file that cannot be processed. The message gives the cause and the way out."""
@@ -52,6 +54,6 @@ def reading() -> Iterator[None]:
     except (FileError, MemoryError):
         raise
     except Exception as error:
-        if isinstance(error, OSError) and error.filename:
+        if isinstance(error, OSError) and (error.filename or error.errno in _OF_THE_SYSTEM):
             raise
         raise damaged(explain(error)) from error

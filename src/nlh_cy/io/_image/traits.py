@@ -32,6 +32,7 @@ class Traits:
     dim: bool = False
     # No rounding can hold the result.
     needs_fractions: bool = False
+    brightest: float = 0.0
 
 
 def examine(image: Image, layout: Layout) -> Traits:
@@ -47,7 +48,8 @@ def examine(image: Image, layout: Layout) -> Traits:
     lost, moved = np.max([(0, 0), *map(_rounding_errors, counts)], axis=0)
     dim = bool(lost > _MOST_LOST or moved > _MOST_MOVED)
     needs_fractions = bool(moved > _MOST_MOVED) and not (in_colour or labels or image.alpha)
-    return Traits(labels, len(labels) == len(channels), dim and not image.lossy, needs_fractions)
+    only_labels = len(labels) == len(channels)
+    return Traits(labels, only_labels, dim and not image.lossy, needs_fractions, float(tiles.max()))
 
 
 def _tiles(pixels: Readable) -> NDArray[Any]:
@@ -89,4 +91,5 @@ def _rounding_errors(tiles: NDArray[Any]) -> tuple[float, float]:
     cells = tiles[:, : rows * _CELL, : columns * _CELL].reshape(count, rows, _CELL, columns, _CELL)
     means = cells.mean(axis=(2, 4), dtype=np.float64)
     error = np.rint(means) - means
-    return abs(error.mean()) / signal, np.abs(error).mean() / signal
+    chance = 3 * error.std() / math.sqrt(error.size)  # which a small image is not blamed for
+    return (abs(error.mean()) - chance) / signal, np.abs(error).mean() / signal

@@ -65,7 +65,8 @@ class Job:
 
     @property
     def message(self) -> str:
-        lost = [f"{self._clipped} values did not fit {self.new_dtype} and were clipped"]
+        dtype = self.dtype(self.source.images[0])
+        lost = [f"{self._clipped} values did not fit {dtype} and were clipped"]
         return "; ".join(dict.fromkeys(self._notes + lost * bool(self._clipped)))
 
     @property

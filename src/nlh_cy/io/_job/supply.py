@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any, Protocol
 
@@ -9,6 +10,7 @@ import numpy as np
 
 from nlh_cy.io._image.arrays import Region, Shape, blocks, shape_of
 from nlh_cy.io._image.axes import Layout
+from nlh_cy.io._image.errors import FileError
 from nlh_cy.io._image.source import Image
 from nlh_cy.io._image.traits import Traits, examine
 from nlh_cy.io._image.values import Block, Rounding
@@ -19,6 +21,8 @@ from .settings import Settings
 Blocks = Iterator[tuple[Region, Block]]
 # A caller's array is read in pieces of this many values. A lazy one is computed as it is read.
 _GIVEN_BLOCK = 2**24
+# An image that was rescaled to between 0 and 1 stays below this, overshoot included.
+_UNIT_RANGE = 1.5
 
 
 class Remote(Protocol):
@@ -78,7 +82,7 @@ class Given:
         traits = Traits()
         if like is not None and np.dtype(data.dtype).kind == "f":
             traits = examine(like, Layout.of(like, None))
-        self.traits = Traits(dim=traits.dim, needs_fractions=traits.needs_fractions)
+        self.traits = replace(traits, labels=(), only_labels=False)
 
     def blocks(self, job: Job, rounding: Rounding, chunks: Shape | None) -> Blocks:
         # Whole chunks of a dask array, so that none is computed twice.
@@ -86,5 +90,16 @@ class Given:
         steps = self._layout.block_steps(min(_GIVEN_BLOCK, most_in_memory()), own or chunks)
         if own and math.prod(own) <= most_in_memory():
             steps = list(map(max, steps, own))
+        # Denoising overshoots a type's range as a matter of course. Whole numbers do not.
+        if self._data.dtype.kind != "f":
+            rounding = replace(rounding, retyped=True)
+        reach = 0.0
         for region in blocks(self._layout.shape, steps):
-            yield region, rounding.block(np.asarray(self._data[region]), region)
+            values = np.asarray(self._data[region])
+            reach = max(reach, float(np.fmax.reduce(values, axis=None, initial=0)))
+            yield region, rounding.block(values, region)
+        if rounding.dtype.kind != "f" and 0 < reach < _UNIT_RANGE < self.traits.brightest / 10:
+            raise FileError(
+                f"data reaches {reach:.2g} and like reaches {self.traits.brightest:.0f}, so rounding "
+                "would leave nothing; denoise with preserve_range=True, or pass dtype='float32'"
+            )

@@ -12,8 +12,10 @@ from xml.parsers.expat import ExpatError
 import numpy as np
 import zarr
 
+from nlh_cy._disk.drafts import Draft
 from nlh_cy.io._formats.ome_xml import for_new_pixels
 from nlh_cy.io._image.arrays import guarded
+from nlh_cy.io._image.errors import FileError
 from nlh_cy.io._image.levels import shrink
 from nlh_cy.io._image.values import to_dtype
 from nlh_cy.io._job.job import Job
@@ -84,8 +86,11 @@ def _copy_tree(source: Path, target: Path, skip: set[Path], tick: Callable[[], o
         tick()
         if path.is_dir():
             _copy_tree(path, target / path.name, skip, tick)
+        elif not path.is_file():
+            raise FileError(f"{path} is a pipe or a link to nothing; remove it from the store")
         else:
-            shutil.copyfile(path, target / path.name)
+            with path.open("rb") as original, Draft(target / path.name).open() as file:
+                shutil.copyfileobj(original, file)
 
 
 def _finish(store: Path, record: str) -> None:

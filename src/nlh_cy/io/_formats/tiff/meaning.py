@@ -1,5 +1,6 @@
 """What the values of a stack of pages mean: intensities, palettes, alpha, colour."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -38,7 +39,8 @@ def add_image(source: TiffSource, stack: Stack, letters: str, described: bool) -
         raise FileError(f"its colours ({name}) cannot be denoised; convert it to RGB or grey")
     top = _top_of_ramp(palette_of(page)) if page.photometric == PHOTOMETRIC.PALETTE else None
     indexed = page.photometric == PHOTOMETRIC.PALETTE and (not top or page.samplesperpixel > 1)
-    if indexed and not described and stack.offset is None:
+    if indexed and not described and len(stack.pages) == math.prod(stack.leading):
+        stack.offset = None  # each page is looked up in its own palette
         table = palette_of(page)
         grey = not np.ptp(table, axis=1).any() and page.samplesperpixel == 1
         stack.palette, indexed, top = table[:, :1] if grey else table, False, None

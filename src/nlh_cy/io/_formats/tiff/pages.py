@@ -68,6 +68,11 @@ def check_page(page: TiffPage, limit: Limit) -> None:
         raise damaged("a page has no pixels")
     if page.dtype is None or not isinstance(page.bitspersample, int) or page.imagedepth > 1:
         raise FileError("its pixel type or layout is not supported; export it as a plain TIFF")
+    colors = tifffile.TIFF.PHOTOMETRIC_SAMPLES.get(page.photometric, 1)
+    if page.samplesperpixel < colors or (
+        page.samplesperpixel > 1 and page.planarconfig not in (1, 2)
+    ):
+        raise damaged("its tags contradict each other on the samples of a pixel")
     if page.compression != COMPRESSION.NONE and page.compression not in tifffile.TIFF.DECOMPRESSORS:
         name = getattr(page.compression, "name", "an unknown one")
         raise FileError(f"its compression ({name}) is not supported; export it with LZW or none")

@@ -54,7 +54,7 @@ def read(path: Path, resources: ExitStack, limit: Limit) -> Source:
         # In memory, an element's length that is wrong cannot take more than the file's.
         dataset = pydicom.dcmread(io.BytesIO(path.read_bytes()), force=True)
         if "PixelData" not in dataset:
-            raise FileError("it holds no pixels: it is a report or a plan, or it was cut short")
+            raise FileError("it holds no pixels; unless it is a report or a plan, copy it again")
         if "TransferSyntaxUID" not in dataset.file_meta:  # an old file with no header
             dataset.file_meta.TransferSyntaxUID = uid.ImplicitVRLittleEndian
         if dataset.BitsAllocated == 1:
@@ -145,8 +145,9 @@ def _mark_as_derived(dataset: Any, record: str, digest: str) -> None:
         setattr(dataset, name, uid.generate_uid(entropy_srcs=entropy))
     dataset.file_meta.MediaStorageSOPInstanceUID = dataset.SOPInstanceUID
     kinds = dataset.get("ImageType")
-    rest = list(kinds)[1:] if isinstance(kinds, MultiValue) else []
-    dataset.ImageType = ["DERIVED", *(rest or ["SECONDARY"])]
+    rest = list(kinds)[2:] if isinstance(kinds, MultiValue) else []
+    enhanced = "SharedFunctionalGroupsSequence" in dataset  # which allow only PRIMARY
+    dataset.ImageType = ["DERIVED", "PRIMARY" if enhanced else "SECONDARY", *rest]
     dataset.preamble = bytes(128)  # it may have been a TIFF header that points at the old pixels
     if record:
         steps = filter(None, [dataset.get("DerivationDescription"), f"Denoised by {record}"])

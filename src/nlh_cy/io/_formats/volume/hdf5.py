@@ -11,7 +11,8 @@ import h5py
 import numpy as np
 
 from nlh_cy._disk.drafts import Draft
-from nlh_cy.io._image.arrays import guarded
+from nlh_cy.io._formats.apart import read_apart
+from nlh_cy.io._image.arrays import Region
 from nlh_cy.io._image.axes import Layout, named_axes
 from nlh_cy.io._image.errors import FileError, reading
 from nlh_cy.io._image.room import Limit, check_plausible
@@ -36,7 +37,11 @@ class Hdf5Source(Source):
 
 
 def read(path: Path, resources: ExitStack, limit: Limit) -> Source:
-    file = resources.enter_context(h5py.File(resources.enter_context(path.open("rb"))))
+    return read_apart(_read, path, resources, limit)
+
+
+def _read(path: Path, resources: ExitStack, limit: Limit) -> Source:
+    file = resources.enter_context(h5py.File(path, locking=False))
     source = Hdf5Source(path, [], unpacked=path)
     names: list[str] = []
     file.visit(names.append)  # which follows no link into another file
@@ -50,6 +55,13 @@ def read(path: Path, resources: ExitStack, limit: Limit) -> Source:
             continue
         _check(dataset, limit)
         source.images.append(image)
+    # The writer needs these, and runs where a crash would end the batch.
+    for holder in (file, *(image.pixels for image in source.images)):
+        for key in holder.attrs:  # type: ignore[union-attr]
+            with suppress(OSError, TypeError):  # of a type that NumPy lacks
+                holder.attrs[key]  # type: ignore[union-attr]
+    if not source.images:
+        source.notes.append(f"none of its datasets has planes of {_LEAST_SIDE} numbers a side")
     if len(source.images) > 1:
         listed = ", ".join(image.name for image in source.images[:_MOST_NAMED])
         more = ", ..." * (len(source.images) > _MOST_NAMED)
@@ -62,7 +74,7 @@ def _image(dataset: Any) -> Image | None:
         return None
     if dataset.dtype.metadata or dataset.is_scale:  # an enumeration, or another's coordinates
         return None
-    image = Image(guarded(dataset), _axes(dataset), str(dataset.name))
+    image = Image(dataset, _axes(dataset), str(dataset.name))
     layout = Layout.of(image, None)
     if min(layout.shape[layout.rows], layout.shape[layout.columns]) < _LEAST_SIDE:
         return None
@@ -104,41 +116,53 @@ def write(job: Job, draft: Draft) -> None:
     with draft.open() as file, job.source.unpacked.open("rb") as original:
         copy_bytes(original, 0, None, file)
         file.flush()
-        with h5py.File(file, "r+") as output:
+        with reading():
+            output = h5py.File(file, "r+")
+        with output:
             for image in job.source.images:
                 if job.keeps_pixels(image) or job.supplies[image].traits.only_labels:
                     job.skip(image)
-                    continue
-                dataset = output[image.name]
-                if not job.keeps_dtype(image):
-                    dataset = _retyped(dataset, job.dtype(image))
-                job.fill(image, dataset, dataset.chunks)
-            if job.record:
-                output.attrs[RECORD_MARK] = np.bytes_(job.record)
+                else:
+                    target = _Target(output, image.name, job.dtype(image))
+                    job.fill(image, target, target.chunks)
+            with reading():
+                if job.record:
+                    output.attrs[RECORD_MARK] = np.bytes_(job.record)
+                output.flush()
+
+
+class _Target:
+    """A dataset of the copy, in which damage may show that reading the original did not meet."""
+
+    def __init__(self, file: Any, name: str, dtype: np.dtype[Any]) -> None:
+        with reading():
+            old = file[name]
+            self._dataset = old if old.dtype.name == dtype.name else _retyped(old, dtype)
+            self.shape, self.dtype, self.chunks = self._dataset.shape, dtype, self._dataset.chunks
+
+    def __getitem__(self, key: Any, /) -> Any:
+        return self._dataset[key]
+
+    def __setitem__(self, region: Region, values: Any, /) -> None:
+        with reading():
+            self._dataset[region] = values
 
 
 def _retyped(old: Any, dtype: np.dtype[Any]) -> Any:
     """A dataset cannot change its type, so another takes its place."""
-    file, name = old.file, old.name
+    file = old.file
     kept = ("chunks", "compression", "compression_opts", "shuffle", "fletcher32")
     layout = {key: getattr(old, key) for key in (*kept, "maxshape")} if old.chunks else {}
-    with reading():
-        new = file.create_dataset(None, old.shape, dtype, **layout)
-        for key in old.attrs.keys() - {"DIMENSION_LIST"}:
-            new.attrs.create(key, old.attrs[key], dtype=old.attrs.get_id(key).dtype)
-        for before, after in zip(old.dims, new.dims, strict=True):
-            for scale in before.values():
-                before.detach_scale(scale)
-                after.attach_scale(scale)
-        names = [name]
-        file.visititems_links(
-            lambda each, link: (
-                names.append(each)
-                if isinstance(link, h5py.HardLink) and file[each] == old
-                else None
-            )
-        )
-        for each in {f"/{each.lstrip('/')}" for each in names}:
-            del file[each]
-            file[each] = new
+    new = file.create_dataset(None, old.shape, dtype, **layout)
+    for key in old.attrs.keys() - {"DIMENSION_LIST"}:
+        new.attrs.create(key, old.attrs[key], dtype=old.attrs.get_id(key).dtype)
+    links: list[tuple[str, object]] = []
+    file.visititems_links(lambda *link: links.append(link))
+    for name in [n for n, link in links if isinstance(link, h5py.HardLink) and file[n] == old]:
+        del file[name]
+        file[name] = new
+    for before, after in zip(old.dims, new.dims, strict=True):
+        for scale in before.values():
+            before.detach_scale(scale)
+            after.attach_scale(scale)
     return new

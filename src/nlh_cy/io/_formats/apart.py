@@ -1,0 +1,153 @@
+"""Reading in a process of its own, for libraries that a damaged file can crash or hang."""
+
+import atexit
+import math
+import os
+import pickle
+import signal
+import subprocess
+import sys
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
+from pathlib import Path
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+
+from nlh_cy.io._image.arrays import LazyArray, Region, shape_of
+from nlh_cy.io._image.errors import damaged, reading
+from nlh_cy.io._image.room import Limit
+from nlh_cy.io._image.source import Source
+
+Reader = Callable[[Path, ExitStack, Limit], Source]
+
+# Processor time for one request, so a slow disk does not count. Any codec is faster than this.
+_LEAST_SECONDS, _BYTES_PER_SECOND = 5.0, 5e6
+# Starting a helper takes longer than reading a small file, so each process keeps its idle ones.
+_idle: dict[int, list["_Helper"]] = {}
+_MOST_IDLE = 2
+
+
+def read_apart(read: Reader, path: Path, resources: ExitStack, limit: Limit) -> Source:
+    helper = resources.enter_context(_borrowed())
+    size = path.stat().st_size
+    source: Source = helper.ask(size, _Server.open, read, path.absolute(), limit)
+
+    def read_region(number: int, region: Region) -> Any:
+        return helper.ask(size + 8 * math.prod(shape_of(region)), _Server.read, number, region)
+
+    for number, image in enumerate(source.images):
+        stub = image.pixels
+        image.pixels = LazyArray(stub.shape, stub.dtype, partial(read_region, number))
+    return source
+
+
+class _Helper:
+    def __init__(self) -> None:
+        code = f"import sys; sys.path[:] = sys.argv[1:]; import {__name__} as m; m.serve()"
+        self.process = subprocess.Popen(
+            [sys.executable, "-c", code, *map(os.path.abspath, sys.path)],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.DEVNULL,
+            env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},
+        )
+        self._lock = threading.Lock()
+
+    def ask(self, size: int, *request: object) -> Any:
+        assert self.process.stdin and self.process.stdout
+        with self._lock:
+            try:
+                pickle.dump(
+                    (_LEAST_SECONDS + size / _BYTES_PER_SECOND, request), self.process.stdin
+                )
+                self.process.stdin.flush()
+                answer = pickle.load(self.process.stdout)
+            except BaseException as error:
+                self.end()  # after Ctrl-C too, since the next answer would be this one's
+                if isinstance(error, EOFError | OSError | ValueError | pickle.UnpicklingError):
+                    raise damaged("its library crashed or hung on it") from None
+                raise
+        if isinstance(answer, Exception):
+            raise answer
+        return answer
+
+    def end(self) -> None:
+        self.process.kill()
+        with suppress(OSError):
+            self.process.__exit__(None, None, None)
+
+
+@contextmanager
+def _borrowed() -> Iterator[_Helper]:
+    owner = os.getpid()
+    idle = _idle.setdefault(owner, [])
+    try:
+        helper = idle.pop()
+    except IndexError:
+        helper = _Helper()
+    if helper.process.poll() is not None:
+        helper.end()
+        helper = _Helper()
+    try:
+        yield helper
+    finally:
+        if os.getpid() == owner:  # a forked child leaves its parent's helpers alone
+            with suppress(ValueError):
+                helper.ask(0, _Server.close)
+            idle.append(helper)
+            while len(idle) > _MOST_IDLE:
+                idle.pop(0).end()
+
+
+@atexit.register
+def _end_idle() -> None:
+    for helper in _idle.pop(os.getpid(), ()):
+        helper.end()
+
+
+class _Server:
+    def __init__(self) -> None:
+        self._resources = ExitStack()
+
+    def open(self, read: Reader, path: Path, limit: Limit) -> Source:
+        source = read(path, self._resources, limit)
+        self._pixels = [image.pixels for image in source.images]
+        for image in source.images:
+            stub: Any = SimpleNamespace(shape=image.pixels.shape, dtype=image.pixels.dtype)
+            image.pixels = stub
+        return source
+
+    def read(self, number: int, region: Region) -> Any:
+        return np.asarray(self._pixels[number][region])
+
+    def close(self) -> None:
+        self._pixels = []
+        self._resources.close()
+
+
+def serve() -> None:
+    """The helper's loop. It ends when its parent closes the pipe, or dies."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    answers = os.fdopen(os.dup(sys.stdout.fileno()), "wb")
+    os.dup2(sys.stderr.fileno(), sys.stdout.fileno())  # libraries print
+    server = _Server()
+    requests = os.fdopen(sys.stdin.fileno(), "rb")
+    while requests.peek(1):
+        seconds, (method, *arguments) = pickle.load(requests)
+        if hasattr(signal, "setitimer"):
+            signal.setitimer(signal.ITIMER_PROF, seconds)  # whose signal ends the process
+        try:
+            with reading():
+                answer = method(server, *arguments)
+        except MemoryError:
+            answer = damaged("a part of it declares more than fits in memory")
+        except (OSError, ValueError) as error:
+            answer = error
+        if hasattr(signal, "setitimer"):
+            signal.setitimer(signal.ITIMER_PROF, 0)
+        pickle.dump(answer, answers, pickle.HIGHEST_PROTOCOL)
+        answers.flush()
