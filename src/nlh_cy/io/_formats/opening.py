@@ -27,7 +27,7 @@ def open_source(path: Path, limit: Limit, axes: str | None = None) -> Iterator[S
             if axes:
                 source.regroup(*parse_axes(axes))
         if not source.images:
-            notes = source.notes or ["if it should, copy or export it again"]
+            notes = dict.fromkeys(source.notes) or ["if it should, copy or export it again"]
             raise FileError("; ".join(["the file holds no image to denoise", *notes]))
         for image in source.images:
             limit.check(image.pixels.shape)

@@ -40,7 +40,7 @@ def explain(error: Exception) -> str:
         return "the output's disk is full; free some space and run again"
     if isinstance(error, OSError) and error.strerror:
         return f"{error.strerror}: {error.filename}" if error.filename else error.strerror
-    text = " ".join(str(error).split())
+    text = " ".join(str(error).partition("Traceback")[0].split())
     if isinstance(error, ValueError | OSError) and text:
         return text
     return f"{type(error).__name__}: {text}" if text else type(error).__name__

@@ -20,7 +20,7 @@ _LEAST_INTERIOR = 0.3
 # Means over cells of this side stand in for the result, which is not known yet.
 _CELL = 8
 # The share of the signal that rounding may lose overall, and the share that it may move about.
-_MOST_LOST, _MOST_MOVED = 0.005, 0.1
+_MOST_LOST, _MOST_MOVED = 0.002, 0.1
 
 
 @dataclass(frozen=True)
@@ -91,5 +91,5 @@ def _rounding_errors(tiles: NDArray[Any]) -> tuple[float, float]:
     cells = tiles[:, : rows * _CELL, : columns * _CELL].reshape(count, rows, _CELL, columns, _CELL)
     means = cells.mean(axis=(2, 4), dtype=np.float64)
     error = np.rint(means) - means
-    chance = 3 * error.std() / math.sqrt(error.size)  # which a small image is not blamed for
+    chance = 3 / math.sqrt(12 * error.size)  # three standard errors, which a small image may have
     return (abs(error.mean()) - chance) / signal, np.abs(error).mean() / signal

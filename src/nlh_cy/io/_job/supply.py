@@ -100,6 +100,6 @@ class Given:
             yield region, rounding.block(values, region)
         if rounding.dtype.kind != "f" and 0 < reach < _UNIT_RANGE < self.traits.brightest / 10:
             raise FileError(
-                f"data reaches {reach:.2g} and like reaches {self.traits.brightest:.0f}, so rounding "
-                "would leave nothing; denoise with preserve_range=True, or pass dtype='float32'"
+                f"data reaches {reach:.2g} and like reaches {self.traits.brightest:.0f}, so "
+                "rounding would erase it; denoise with preserve_range=True, or pass dtype='float32'"
             )

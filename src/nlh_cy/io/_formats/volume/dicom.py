@@ -25,6 +25,7 @@ from .raw import quietly
 
 # pydicom's own decoders for these need further packages, one of them under the GPL.
 _DECODERS = {
+    uid.JPEGExtended12Bit: "jpeg_decode",
     uid.JPEGLossless: "jpeg_decode",
     uid.JPEGLosslessSV1: "jpeg_decode",
     uid.JPEGLSLossless: "jpegls_decode",
@@ -124,6 +125,8 @@ def write(job: Job, draft: Draft) -> None:
         if syntax.is_compressed:
             dataset.file_meta.TransferSyntaxUID = uid.ExplicitVRLittleEndian
             job.note(f"its compression ({syntax.name}) was not applied again")
+        if not syntax.is_implicit_VR and any(raw.VR is None for raw in dataset.elements()):
+            list(dataset.iterall())  # it broke its own syntax, and this gives each element a type
         for name in _OF_OLD_VALUES.split():
             dataset.pop(name, None)
         del dataset.PixelData
