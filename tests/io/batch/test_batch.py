@@ -213,7 +213,7 @@ def test_a_report_keeps_the_rows_of_earlier_runs(make, save_again):
 def test_a_table_of_the_user_is_not_taken_for_a_report(make):
     make("a.tif")
     Path("r.csv").write_text("well,status\nA1,fine\n")
-    with pytest.raises(ValueError, match="not a report"):
+    with pytest.raises(ValueError, match="other columns"):
         denoise_files("a.tif", "out", report="r.csv")
     assert Path("r.csv").read_text().startswith("well")
 

@@ -126,6 +126,12 @@ def test_bmp_stays_bmp(tmp_path, noisy, run, expected, shape):
         assert_array_equal(picture, expected(pixels, channel_axis=2 if len(shape) > 2 else None))
 
 
+def test_bmp_keeps_its_alpha(tmp_path, noisy, run):
+    imagecodecs.imwrite(tmp_path / "a.bmp", pixels := noisy((24, 31, 4)))
+    with Image.open(run(tmp_path / "a.bmp").output) as picture:
+        assert_array_equal(picture.getchannel("A"), pixels[..., 3])
+
+
 def test_further_images_of_a_jpeg_are_reported(tmp_path, noisy, run):
     first, second = map(Image.fromarray, noisy((2, 16, 16, 3)))
     first.save(tmp_path / "a.jpg", "MPO", save_all=True, append_images=[second])

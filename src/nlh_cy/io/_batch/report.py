@@ -28,7 +28,7 @@ def earlier_rows(path: Path) -> list[Row] | None:
     with path.open("rb") as file:
         start = file.read(1024)
         wide = start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-        if start.strip() and b"status" not in start.replace(b"\0", b""):
+        if start.strip() and b"status" not in start.replace(b"\0", b"").lower():
             return None
         content = start + file.read()
     try:
@@ -37,9 +37,12 @@ def earlier_rows(path: Path) -> list[Row] | None:
         text = content.decode("cp1252", "replace")
     for delimiter in ",;\t":
         with suppress(csv.Error):
-            lines = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter)
+            lines = csv.reader(
+                io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True
+            )
             rows = [row for row in lines if any(cell.strip() for cell in row)]
-            if not rows or (rows[0] == _COLUMNS and all(len(row) > 2 for row in rows)):
+            header = [cell.strip().lower() for row in rows[:1] for cell in row if cell.strip()]
+            if not rows or (header == _COLUMNS and all(len(row) > 2 for row in rows)):
                 return [[_cell(n, cell) for n, cell in enumerate(row)] for row in rows[1:]]
     return None
 

@@ -160,7 +160,9 @@ def _report_path(report: PathName, pairs: Sequence[Pair], noise: object, overwri
     check_outputs([*(pair.input for pair in pairs), *model], [("the report", path)])
     check_replaceable(path)
     if not overwrite and earlier_rows(path) is None:
-        raise ValueError(f"{path} exists and is not a report of NLH; --overwrite replaces it")
+        raise ValueError(
+            f"{path} exists and has other columns than a report; --overwrite replaces it"
+        )
     return path
 
 

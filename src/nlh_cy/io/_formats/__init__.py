@@ -1,1 +1,4 @@
-"""A module for each format, and `table`, which lists them. Imports `_job` and `_image`."""
+"""A module for each format, the `table` of them, and how one is detected, opened and written.
+
+Imports `_job`, `_image` and `_disk`.
+"""

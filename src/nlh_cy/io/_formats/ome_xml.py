@@ -167,9 +167,9 @@ def _blocks(
     block = tuple(map(len, present.values()))
     if math.prod(block) == len(places):
         channels = [c for n, c in enumerate(pixels.iterfind("{*}Channel")) if n in present["C"]]
-        part = whole and _part(whole, present, dict(zip(axes, shape, strict=True)))
+        part = _part(whole, present, dict(zip(axes, shape, strict=True))) if whole else None
         in_order = [pages[place] for place in places]
-        yield Planes(in_order, block, axes, name, pixels, channels, part or None)  # type: ignore[arg-type]
+        yield Planes(in_order, block, axes, name, pixels, channels, part)
         return
     # An acquisition that was stopped partway is still a stack for each channel.
     for channel in present["C"]:

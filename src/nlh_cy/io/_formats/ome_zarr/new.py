@@ -53,14 +53,18 @@ def write_new(job: Job, folder: Path) -> None:
         level = ChunkWriter(array)
         if levels:
             shrink(levels[-1], level, job.tick, chunks)
-        for region in () if levels else blocks(shape, chunks):
-            job.tick()
-            level[region] = pixels[region]
+        else:
+            for region in blocks(shape, chunks):
+                job.tick()
+                level[region] = pixels[region]
         levels.append(level)
         shape = (*shape[:-2], *(-(-side // 2) for side in shape[-2:]))
-    ome = {"version": "0.5", "multiscales": [_multiscale(image, letters, len(levels))]}
+    ome: dict[str, Any] = {
+        "version": "0.5",
+        "multiscales": [_multiscale(image, letters, len(levels))],
+    }
     if channels := _channels(image, levels[-1], letters, "S" in layout.letters):
-        ome["omero"] = {"channels": channels}  # type: ignore[assignment]
+        ome["omero"] = {"channels": channels}
     group.attrs.update({"ome": ome} | ({RECORD_MARK: job.record} if job.record else {}))
 
 

@@ -4,6 +4,7 @@ import io
 from contextlib import ExitStack
 from pathlib import Path
 
+import imagecodecs
 import numpy as np
 import PIL.Image
 from PIL.BmpImagePlugin import BmpImageFile
@@ -38,12 +39,16 @@ def read(path: Path, resources: ExitStack, limit: Limit) -> Source:
 
 def write(job: Job, draft: Draft) -> None:
     photo = job.source.photo
-    if photo.cmyk or any(image.alpha for image in job.source.images):
-        raise FileError("BMP is written without alpha and without CMYK; name a .tif output")
-    pixels = job.picture("BMP", ("uint8",), (1, 3))
-    stream = io.BytesIO()
-    picture = PIL.Image.fromarray(pixels[..., 0] if pixels.shape[2] == 1 else pixels)
-    picture.save(stream, "BMP", dpi=photo.dpi or (0, 0))
+    if photo.cmyk:
+        raise FileError("BMP cannot hold CMYK; name a .tif output")
+    pixels = job.picture("BMP", ("uint8",), (1, 3, 4))
+    if pixels.shape[2] == 4:  # Pillow would not declare the alpha
+        encoded = bytes(imagecodecs.bmp_encode(pixels, ppm=round((photo.dpi or (0,))[0] / 0.0254)))
+    else:
+        stream = io.BytesIO()
+        picture = PIL.Image.fromarray(pixels[..., 0] if pixels.shape[2] == 1 else pixels)
+        picture.save(stream, "BMP", dpi=photo.dpi or (0, 0))
+        encoded = stream.getvalue()
     # The header gives the place and size of the pixels, so readers never reach the record.
-    encoded = stream.getvalue() + job.record.encode()
+    encoded += job.record.encode()
     draft.write(encoded[:2], len(encoded).to_bytes(4, "little"), encoded[6:])
