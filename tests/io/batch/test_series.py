@@ -10,8 +10,9 @@ import tifffile
 from numpy.testing import assert_allclose, assert_array_equal
 
 from nlh_cy import denoise_files, open_image, save_image
-from nlh_cy.io._batch import windows
+from nlh_cy.io._batch import series, windows
 from nlh_cy.io._batch.numbering import numbered
+from nlh_cy.io._job import denoiser
 
 SERIES = {"series": True, "preset": "fast"}
 
@@ -69,6 +70,25 @@ def test_pieces_of_a_movie_join_across_windows_and_blocks(noisy, expected, littl
     results = denoise_files("in", "out", **SERIES)
     joined = np.concatenate([tifffile.imread(result.output) for result in results])
     assert_allclose(joined, expected(movie), atol=1)
+
+
+def test_a_movie_is_cut_into_deep_blocks_and_its_files_are_not_read_for_each(
+    noisy, expected, monkeypatch
+):
+    regions, opened = [], []
+
+    def spy(function, calls, place):
+        return lambda *given, **more: calls.append(given[place]) or function(*given, **more)
+
+    movie = noisy((20, 24, 800))
+    write("{}.png", movie)
+    monkeypatch.setattr(denoiser, "MOST_IN_MEMORY", 4 * 50_000)
+    monkeypatch.setattr(denoiser, "denoise_region", spy(denoiser.denoise_region, regions, 1))
+    monkeypatch.setattr(series, "open_source", spy(series.open_source, opened, 0))
+    denoise_files("in", "out", sigma=8, **SERIES)
+    assert [region[0] for region in regions] == [slice(0, 20)] * 8
+    assert opened.count(Path("in/7.png")) < 8
+    assert np.std(read("{}.png", 20) - expected(movie, sigma=8).astype(float)) < 1
 
 
 def test_a_stopped_series_resumes_with_the_same_pixels(noisy, monkeypatch):

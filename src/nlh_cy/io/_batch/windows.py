@@ -3,8 +3,11 @@
 import math
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
+from typing import Any
 
+from nlh_cy._method.recipes import LONGEST_SLAB
 from nlh_cy.io._image.arrays import (
+    LazyArray,
     Region,
     Shape,
     Writable,
@@ -26,6 +29,8 @@ from .series import Series
 MOST_FRAMES = 512
 # A block holds this share of what fits in memory.
 _BLOCK_SHARE = 1 / 4
+# With more blocks to a window than this, decoding each file for each block would cost too much.
+_MOST_READINGS = 4
 
 
 class Windows:
@@ -34,11 +39,15 @@ class Windows:
     def __init__(self, series: Series, settings: Settings, remote: Remote | None) -> None:
         self.series, self.axis = series, series.frames.axis
         settings = replace(settings, axes=None)
-        self.denoised = Denoised(series.image(settings), settings, remote)
+        image = series.image(settings)
+        self._files = image.pixels
+        self._staged: tuple[range, Writable] | None = None
+        image.pixels = LazyArray(self._files.shape, self._files.dtype, self._read)
+        self.denoised = Denoised(image, settings, remote)
         self._denoiser = Denoiser(self.denoised.image, settings, stream=True)
         longest = series.shape(min(series.starts[-1], MOST_FRAMES))
         most = int(most_in_memory() * _BLOCK_SHARE)
-        self._steps = self.denoised.layout.block_steps(most, within=longest)
+        self._steps = self._denoiser.block_steps(most, within=longest)
         self.length = self._steps[self.axis]
         self._scratch = ExitStack()
         self._held: tuple[int, Rounding] | None = None
@@ -46,7 +55,7 @@ class Windows:
         self._notes: list[str] = []
 
     def close(self) -> None:
-        self._held = self._pixels = None
+        self._held = self._pixels = self._staged = None
         self._scratch.close()
 
     def window(self, start: int, job: Job, rounding: Rounding) -> Writable:
@@ -65,6 +74,11 @@ class Windows:
         frames = slice(start, start + shape[axis])
         regions = (with_part(region, axis, frames) for region in blocks(shape, self._steps))
         self._notes, clipped = [], 0
+        pieces = math.prod(
+            -(-length // step) for length, step in zip(shape, self._steps, strict=True)
+        )
+        if pieces > _MOST_READINGS and not self.denoised.remote:
+            self._stage(frames, job)
         # The window serves later files too, so the progress of this one must not count it all.
         with job.weighing(math.prod(shape)):
             for region, block in self.denoised.denoise(job, self._denoiser, regions, rounding):
@@ -78,6 +92,23 @@ class Windows:
                 f"fit {rounding.dtype} and were clipped"
             )
         return pixels
+
+    def _stage(self, frames: slice, job: Job) -> None:
+        """Decode the frames and those around them once, instead of once for each block."""
+        reach = self._denoiser.movie_frames + LONGEST_SLAB
+        held = range(self.series.starts[-1])[max(frames.start - reach, 0) : frames.stop + reach]
+        copy = job.storage(self.series.shape(len(held)), self._files.dtype, self._scratch)
+        for region in blocks(copy.shape, self.series.shape(1)):
+            job.tick()
+            copy[region] = self._files[_moved(region, self.axis, held.start)]
+        self._staged = held, copy
+
+    def _read(self, region: Region) -> Any:
+        if self._staged:
+            (held, copy), wanted = self._staged, region[self.axis]
+            if held.start <= wanted.start and wanted.stop <= held.stop:
+                return copy[_moved(region, self.axis, -held.start)]
+        return self._files[region]
 
 
 @dataclass(frozen=True)

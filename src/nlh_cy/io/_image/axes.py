@@ -21,6 +21,7 @@ _WORDS = {
 }
 # A block's margin is about this many times wider in the plane than it is deep along the stack.
 _PLANE_MARGIN = 64
+_LEAST_SIDE = 96  # below which a block is mostly margin
 # A longer last axis is more likely the width of an image than its channels.
 _MOST_COLORS = 4
 
@@ -109,11 +110,12 @@ class Layout:
         return view(pixels, self.order, {} if channel is None else {channel: slice(0, self.colors)})
 
     def block_steps(
-        self, most: int, grid: Shape | None = None, within: Shape | None = None
+        self, most: int, grid: Shape | None = None, within: Shape | None = None, frames: int = 1
     ) -> list[int]:
         """The shape of blocks of about `most` values, which need the least margin.
 
-        They hold all channels, and where it costs little they are whole chunks of `grid`.
+        They hold all channels, and where it costs little they are whole chunks of `grid`. They
+        are cut to fewer than `frames` along the stack only once their planes are small.
         """
         margins = {self.rows: _PLANE_MARGIN, self.columns: _PLANE_MARGIN, self.stack: 1}
         steps = list(within or self.shape)
@@ -123,7 +125,12 @@ class Layout:
             ]
             if not divisible:
                 break
-            axis = max(divisible, key=lambda a: steps[a] / margins[a] if a in margins else math.inf)
+            least = {self.rows: _LEAST_SIDE, self.columns: _LEAST_SIDE, self.stack: frames}
+            roomy = [axis for axis in divisible if steps[axis] >= 2 * least.get(axis, 1)]
+            axis = max(
+                (roomy if frames > 1 else None) or divisible,
+                key=lambda a: steps[a] / margins[a] if a in margins else math.inf,
+            )
             steps[axis] = -(-steps[axis] // 2)
         for axis, chunk in enumerate(grid or ()):
             if chunk <= steps[axis] < self.shape[axis]:

@@ -9,9 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nlh_cy._api import denoise_nlh, denoise_region
+from nlh_cy._engine.windows import LONGEST_WINDOW, SHORTEST_MOVIE
 from nlh_cy._estimators import estimate_noise, estimate_sigma_nlh
 from nlh_cy._options import Options
-from nlh_cy.io._image.arrays import LazyArray, Readable, Region, guarded, shape_of
+from nlh_cy.io._image.arrays import LazyArray, Readable, Region, Shape, guarded, shape_of
 from nlh_cy.io._image.axes import Layout
 from nlh_cy.io._image.errors import FileError
 from nlh_cy.io._image.room import memory
@@ -63,6 +64,21 @@ class Denoiser:
                 lambda part: np.where((v := stored[part]) == missing, np.nan, v),
             )
         return arranged if self.streams else arranged[...]
+
+    @property
+    def movie_frames(self) -> int:
+        """How many frames the denoiser may work on to give any one of them, if it is a movie."""
+        options, stack = self.options, self.layout.stack
+        if stack is None or not options.strength or options.is_published_method:
+            return 1
+        most = LONGEST_WINDOW if isinstance(options.neighbors, str) else options.neighbors + 1
+        frames = min(most, LONGEST_WINDOW, self.layout.shape[stack])
+        return frames if frames >= SHORTEST_MOVIE else 1
+
+    def block_steps(
+        self, most: int, grid: Shape | None = None, within: Shape | None = None
+    ) -> list[int]:
+        return self.layout.block_steps(most, grid, within, self.movie_frames)
 
     def estimate(self) -> Assumption:
         options = self.options

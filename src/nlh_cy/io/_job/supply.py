@@ -51,7 +51,7 @@ class Denoised:
         most = most_in_memory() // 2 if denoiser.streams else self.image.size
         if self.remote:  # smaller blocks, so that one image feeds many workers
             most = most_in_memory() // 4
-        regions = blocks(self.layout.shape, self.layout.block_steps(most, chunks))
+        regions = blocks(self.layout.shape, denoiser.block_steps(most, chunks))
         return self.denoise(job, denoiser, regions, rounding)
 
     def assumption(self, job: Job, denoiser: Denoiser) -> Assumption:
