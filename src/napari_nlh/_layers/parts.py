@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import threading
 from collections import OrderedDict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 from weakref import WeakValueDictionary, finalize
 
@@ -114,8 +114,10 @@ class Parts:
         start = (frame - frames.start) // most * most
         return frames[start : start + most]
 
-    def block(self, region: Region, least_values: int, progress: Progress) -> Block:
-        """A block that holds the region, computed now if need be."""
+    def block(
+        self, region: Region, least_values: int, progress: Progress, workers: int | None = None
+    ) -> Block:
+        """A block that holds the region, computed now if need be. The user's `workers` go first."""
         if block := self.held(region):
             return block
         while not self._computing.acquire(timeout=_WAIT_SECONDS):  # it may be for the same run
@@ -125,9 +127,8 @@ class Parts:
                 return block
             with NoiseWarning.collect() as self.warnings:
                 run = self.run_around(region, least_values)
-                block = Block(
-                    run, denoise_part(self.source, self._data, self.settings, run, progress)
-                )
+                settings = replace(self.settings, workers=self.settings.workers or workers)
+                block = Block(run, denoise_part(self.source, self._data, settings, run, progress))
             block.pixels.flags.writeable = False  # everyone who asks gets a view of it
             _memory.keep(self._token, block)
             return block

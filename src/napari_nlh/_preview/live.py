@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -30,6 +31,7 @@ if TYPE_CHECKING:
     from nlh_cy import NoiseModel
 
 _REMEMBERED = 24  # settings, so that going back to an earlier Strength takes no time
+_FRAME_SECONDS = 0.4  # Steps that come faster are a movie being played.
 
 
 @dataclass(frozen=True)
@@ -62,6 +64,7 @@ class Preview:
         self._active = self._keeps_originals = self._is_advancing = False
         self._views: list[_View] = []
         self._direction = 0  # in which the user steps through the stack, if nothing else changed
+        self._changed_at, self._is_playing = 0.0, False
         self._overlays: dict[Image, Overlay] = {}
         self._noise: dict[object, Measuring] = {}
         self._parts: dict[object, Parts] = {}
@@ -172,6 +175,8 @@ class Preview:
     def _want(self, views: list[_View]) -> None:
         if views != self._views:
             self._direction = _step(self._views[0], views[0]) if views and self._views else 0
+            before, self._changed_at = self._changed_at, time.monotonic()
+            self._is_playing = bool(self._direction) and self._changed_at - before < _FRAME_SECONDS
         self._views = views
         layers = [layer for view in views for layer in view.source.layers]
         if unwanted := [layer for layer in self._overlays if layer not in layers]:
@@ -238,7 +243,9 @@ class Preview:
             self._parts[key] = parts
             is_draft = number < len(planned)
             if not (is_draft and parts in self._failed):
-                stages.append(Denoising(parts, region, is_draft, bool(self._direction)))
+                stages.append(
+                    Denoising(parts, region, is_draft, bool(self._direction), self._is_playing)
+                )
         for oldest in list(self._parts)[: -_REMEMBERED * len(self._views)]:
             self._failed.discard(self._parts.pop(oldest))
         return stages

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
@@ -36,10 +37,8 @@ def stages_of(source: Source, settings: Settings, region: Region) -> list[tuple[
     is_stack = source.stack_axis is not None and settings.uses_neighbors
     if is_stack and (not is_large or source.shape[source.stack_axis or 0] >= _DEEP_STACK):
         drafts.append("fast")
-    # On few pixels, threads mostly wait for each other and for the one that draws.
-    alone = replace(settings, neighbors=0, workers=settings.workers if is_large else 1)
     return [
-        *((replace(alone, preset=d), middle(region, _DRAFT_SIDE)) for d in drafts),
+        *((replace(settings, preset=d, neighbors=0), middle(region, _DRAFT_SIDE)) for d in drafts),
         (settings, middle(region, LARGEST_SIDE)),
     ]
 
@@ -69,13 +68,17 @@ class Denoising:
     region: Region
     is_draft: bool
     is_stepping: bool
+    is_playing: bool
     _run: Region | None = None
 
     def __call__(self, task: Task) -> None:
         # A draft must come before the next frame is due.
         least = BROWSING_VALUES // (4 if self.is_draft else 1) * self.is_stepping
         self._run = self.parts.run_around(self.region, least)
-        self.parts.block(self.region, least, task.progress)
+        workers = max((os.cpu_count() or 1) - 1, 1) if self.is_playing else None  # one must draw
+        if self.is_draft and size_of(self.region) <= _QUICK_PIXELS:
+            workers = 1  # more would mostly wait for each other
+        self.parts.block(self.region, least, task.progress, workers)
 
     def serves(self, other: object) -> bool:
         """Whether to go on with this although `other` is wanted now.
