@@ -10,10 +10,10 @@ import pytest
 import zarr
 from napari.layers import Image
 from napari.settings import get_settings
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_allclose
 
 from napari_nlh import denoise_layer
-from napari_nlh._layers import compute, parts
+from napari_nlh._layers import parts
 from plugin.driving import (
     LONG_WAIT,
     SIGMA,
@@ -189,24 +189,14 @@ def test_data_that_cannot_be_read_is_reported(viewer, denoise, qtbot):
     assert len(viewer.layers) == 1
 
 
-def test_frames_that_the_library_filters_together_are_denoised_together(monkeypatch):
-    movie, windows = noisy_image((70, 16, 16)), [range(25), range(21, 47), range(43, 70)]
-    filtered = []
-
-    def in_windows(image, region, **keywords):
-        """Reads as the library does for a long movie, whose windows are slow to filter."""
-        frames = range(region[0].start, region[0].stop)
-        touched = [window for window in windows if set(window) & set(frames)]
-        if touched:
-            image[touched[0].start : touched[-1].stop]
-        filtered.extend(touched)
-        return movie[region]
-
-    monkeypatch.setattr(compute, "denoise_region", in_windows)
-    result = denoise_layer(Image(da.from_array(movie)), sigma=SIGMA).data
-    assert filtered == windows[:1]  # for the first frame
-    assert_array_equal([result[frame].compute() for frame in range(70)], movie)
-    assert [filtered.count(window) for window in windows] == [2, 2, 1]
+def test_a_long_movie_is_denoised_window_by_window(calls):
+    movie = noisy_image((100, 24, 24))
+    result = denoise_layer(Image(da.from_array(movie)), preset="fast", neighbors=39).data
+    [first] = calls
+    assert first.start == 0 and 20 < first.stop <= 40
+    frames = np.array([result[frame].compute() for frame in range(100)])
+    assert len(calls) <= 4
+    assert_matches(frames, library_result(movie, neighbors=39))
 
 
 def test_remembered_parts_stay_within_their_memory(calls, monkeypatch):

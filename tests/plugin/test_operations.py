@@ -14,6 +14,7 @@ from numpy.testing import assert_array_equal
 
 import napari_nlh
 from napari_nlh import denoise_channels, denoise_layer, estimate_layer_noise
+from napari_nlh._layers import choices
 from napari_nlh._widgets.progress import Pace
 from nlh_cy import NoiseModel, estimate_noise
 from plugin.driving import library_result, noisy_colour, noisy_image
@@ -71,6 +72,13 @@ def test_channels_in_layers_of_their_own_are_denoised_together():
 def test_bad_arguments_get_advice(keywords, error, advice):
     with pytest.raises(error, match=advice):
         denoise_channels(**{"layers": [Image(noisy_image((2, 32, 32)))]} | keywords)
+
+
+@pytest.mark.parametrize("kind", [kind for _, kind in choices.CHANNELS])
+def test_each_kind_of_image_is_the_librarys(kind):
+    image = noisy_image((8, 32, 32))
+    result = denoise_layer(Image(image), preset="fast", channels=kind, channel_axis=0)
+    assert_array_equal(result.data, library_result(image, channels=kind, channel_axis=0))
 
 
 def test_magicgui_makes_widgets_of_the_operations(viewer):

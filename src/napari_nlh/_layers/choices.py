@@ -11,11 +11,12 @@ CHANNELS: Choices = [
     ("Automatic", "auto"),
     ("Colour photograph", "color"),
     ("Separate dyes", "independent"),
+    ("Bands of a spectrum", "spectral"),
 ]
 NEIGHBORS: Choices = [
     ("Automatic", "auto"),
     ("None", 0),
-    *((f"{count} on each side", count) for count in (1, 2, 3, 4, 7)),
+    *((f"{count} on each side", count) for count in (1, 2, 3, 4, 7, 15, 30, 100)),
 ]
 OUTPUTS: Choices = [
     ("Automatic", "auto"),

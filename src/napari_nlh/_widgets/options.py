@@ -22,7 +22,8 @@ def channels_box() -> ComboBox:
     return combo_box(
         "Image kind",
         "The colours of a photograph show the same scene and help each other. Separate dyes are "
-        "kept apart, so that nothing bleeds between them. Automatic decides from the image.",
+        "kept apart, so that nothing bleeds between them. Many bands are fitted with a few "
+        "spectra. Automatic decides from the image.",
         choices.CHANNELS,
     )
 
@@ -120,8 +121,8 @@ class Options:
         self.channels = channels_box()
         self.neighbors = combo_box(
             "Neighbours",
-            "How many slices or frames on each side help to clean a slice. Automatic uses them "
-            "only where they look alike. None treats every slice on its own.",
+            "How many slices or frames on each side help to clean a slice. Automatic uses as many "
+            "as help. None treats every slice on its own.",
             choices.NEIGHBORS,
         )
         self.workers = combo_box(
