@@ -167,8 +167,12 @@ def test_a_layer_that_napari_opened_gets_the_axes_of_its_file(viewer, denoise, t
     [layer] = viewer.open(ome_tiff(tmp_path), plugin="napari")
     summary = "3 slices of 48 × 40 pixels of 0.25 µm, 2 channels (DAPI, <b>GFP)."
     assert denoise.picker.summary.value == summary
-    layer.data = layer.data.astype(np.uint8)  # as napari opens a colour PNG of 16 bits
-    assert "holds uint16, but the layer only uint8" in denoise.picker.summary.value
+    layer.data = layer.data.astype(np.int16) - 1024  # as napari opens a DICOM file
+    assert "not the uint16 that the file stores" in denoise.picker.summary.value
+    denoise().save(str(tmp_path / "shifted.ome.tif"), plugin=OURS)
+    [saved] = open_image(tmp_path / "shifted.ome.tif")
+    assert (saved.axes, saved.scale[-1], saved.channel_names[0]) == ("ZCYX", 0.25, "DAPI")
+    assert_array_equal(np.asarray(saved.data), np.rint(viewer.layers[-1].data))
     layer.data = layer.data[:, :, :30]  # no longer what the file describes
     assert "If the axis of 3 or 2 holds channels" in denoise.picker.summary.value
 
@@ -238,6 +242,7 @@ def test_layers_from_no_file_keep_their_own_calibration(viewer, denoise, qtbot, 
 
 def test_saving_a_lazy_result_can_be_cancelled(viewer, denoise, qtbot, tmp_path):
     viewer.add_image(da.from_array(slow_image(), name=False))
+    denoise.neighbors.value = 1
     run(denoise, qtbot)
     press_and_choose_file(denoise.save_button, tmp_path / "result.tif")
     qtbot.waitUntil(lambda: any(tmp_path.iterdir()), timeout=LONG_WAIT)

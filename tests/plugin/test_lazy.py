@@ -10,6 +10,7 @@ import pytest
 import zarr
 from napari.layers import Image
 from napari.settings import get_settings
+from napari.utils.notifications import notification_manager
 from numpy.testing import assert_allclose
 
 from napari_nlh import denoise_layer
@@ -23,6 +24,7 @@ from plugin.driving import (
     noisy_image,
     press,
     run,
+    slow_image,
     wait_for,
 )
 
@@ -77,6 +79,7 @@ def test_dask_stays_lazy_and_is_never_computed_on_the_gui_thread(
 def test_a_layer_far_larger_than_memory(viewer, denoise, qtbot):
     frame = da.from_array(noisy_image((256, 256)))
     viewer.add_image(da.broadcast_to(frame, (50_000, 256, 256), chunks=(100, 256, 256)))
+    denoise.neighbors.value = 1
     run(denoise, qtbot)
     wait_until_shown(viewer, qtbot)
     assert viewer.layers[-1].data.shape == (50_000, 256, 256)
@@ -197,6 +200,21 @@ def test_a_long_movie_is_denoised_window_by_window(calls):
     frames = np.array([result[frame].compute() for frame in range(100)])
     assert len(calls) <= 4
     assert_matches(frames, library_result(movie, neighbors=39))
+
+
+def test_deleting_a_lazy_result_ends_its_work(viewer, denoise, qtbot, calls, monkeypatch):
+    errors = []
+    monkeypatch.setattr(notification_manager, "receive_error", lambda kind, *_: errors.append(kind))
+    original = viewer.add_image(da.from_array(slow_image(), name=False))
+    run(denoise, qtbot)
+    viewer.dims.set_current_step(0, 7)
+    parts_of_result = parts._shares[viewer.layers[-1].data.name].parts
+    qtbot.waitUntil(parts_of_result._computing.locked, timeout=LONG_WAIT)
+    viewer.layers.pop()
+    wait_until_shown(viewer, qtbot)
+    qtbot.waitUntil(lambda: not parts_of_result._computing.locked(), timeout=LONG_WAIT)
+    assert not calls and set(errors) == {InterruptedError}
+    assert original.get_value((7, 10, 20)) == slow_image()[7, 10, 20]
 
 
 def test_remembered_parts_stay_within_their_memory(calls, monkeypatch):

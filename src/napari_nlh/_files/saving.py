@@ -47,9 +47,10 @@ class Saving:
         if origin and not all(each and each.image is origin.image for each in origins):
             origin = None
         channels = [each.channel or 0 for each in origins if each]
-        keywords: dict[str, Any] = {"like": origin and origin.image, "record": _options(layers)}
-        keywords["dtype"] = _pixel_type(layers, origin)
-        if origin and sorted(channels) == list(range(_channel_count(origin))):
+        like = origin.image if origin and all(e and e.is_as_stored for e in origins) else None
+        keywords: dict[str, Any] = {"like": like, "record": _options(layers)}
+        keywords["dtype"] = _pixel_type(layers, like)
+        if origin and like and sorted(channels) == list(range(_channel_count(origin))):
             ordered = [layers[index] for index in np.argsort(channels)]
             keywords |= calibration(layers[0], origin, origin.image.axes, origin.axes)
             return cls(list(map(_pixels, ordered)), lambda a: _as_in_file(a, origin), keywords)
@@ -61,9 +62,9 @@ class Saving:
         axes = own if len(layers) == 1 else f"{own[:at]}C{own[at:]}"
         keywords |= {"axes": axes, **calibration(layers[0], origin, axes, own)}
         names = [name for each in origins if each for name in each.channel_names]
-        if len(set(names)) == len(layers) and "C" not in own:
+        if len(layers) == 1 or len(set(names)) == len(layers):
             keywords["channel_names"] = names
-        elif len(layers) > 1:
+        else:
             keywords["channel_names"] = [layer.name for layer in layers]
         arrays = list(map(_pixels, layers))
         return cls(arrays, lambda a: stacked(a, at) if len(a) > 1 else a[0], keywords)
@@ -104,7 +105,7 @@ def _as_in_file(arrays: list[Any], origin: Origin) -> OnDemand:
     return OnDemand(read, tuple(origin.image.data.shape), data.dtype)
 
 
-def _pixel_type(layers: Sequence[Image], origin: Origin | None) -> str | None:
+def _pixel_type(layers: Sequence[Image], like: nlh_cy.FileImage | None) -> str | None:
     """That of a result's original, unless decimals were asked for. None leaves it to the file."""
     types = []
     for layer in layers:
@@ -112,7 +113,7 @@ def _pixel_type(layers: Sequence[Image], origin: Origin | None) -> str | None:
         has_decimals = record.get("settings", {}).get("output") == "float"
         types.append(layer.dtype if has_decimals else record.get("source_dtype", layer.dtype))
     name = np.result_type(*types).name
-    is_as_stored = origin and name == origin.image.data.dtype.name
+    is_as_stored = like and name == like.data.dtype.name
     return name if name in _STORABLE and not is_as_stored else None
 
 

@@ -6,10 +6,10 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from napari_nlh._layers.origin import path_of
+from napari_nlh._layers.origin import origin_of, path_of
 
 if TYPE_CHECKING:
-    from napari.layers import Layer
+    from napari.layers import Image, Layer
 
 # The first of a kind is what a name without an extension gets.
 _FORMATS = {
@@ -45,13 +45,15 @@ def check_target(path: Path, layers: Iterable[Layer]) -> None:
             )
 
 
-def suggestion(layer: Layer) -> tuple[Path, dict[str, tuple[str, ...]]]:
+def suggestion(layer: Image) -> tuple[Path, dict[str, tuple[str, ...]]]:
     """A name beside the original, and the formats with that name's first."""
     source = path_of(layer)
     if source is None:
         stem = "".join(letter if letter.isalnum() else "_" for letter in layer.name)
         return Path.cwd() / f"{stem}.ome.tif", _FORMATS
-    for name, suffixes in (_FORMATS | _OWN_KIND).items():
+    origin = origin_of(layer)
+    possible = _FORMATS | _OWN_KIND if origin and origin.is_as_stored else _FORMATS
+    for name, suffixes in possible.items():
         for suffix in filter(source.name.lower().endswith, suffixes):
             path = source.with_name(f"{source.name[: -len(suffix)]}_denoised{suffix}")
             return path, {name: suffixes} | _FORMATS

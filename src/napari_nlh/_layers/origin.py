@@ -7,6 +7,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 from weakref import WeakKeyDictionary, WeakValueDictionary
 
+import numpy as np
+
 import nlh_cy
 
 if TYPE_CHECKING:
@@ -15,6 +17,7 @@ if TYPE_CHECKING:
     from nlh_cy import FileImage
 
 ORIGIN_KEY = "nlh_file"
+_SAMPLE_SIDE = 64
 
 _open_images: WeakValueDictionary[object, FileImage] = WeakValueDictionary()
 _known: WeakKeyDictionary[Image, tuple[object, Origin | None]] = WeakKeyDictionary()
@@ -26,6 +29,7 @@ class Origin:
     index: int  # of the image in its file
     places: tuple[int | None, ...]  # of the layer's axes among the file's; None for an added one
     channel: int | None = None  # if the layer is one channel of several
+    is_as_stored: bool = True  # or else it was converted, and the rest of the file is not about it
 
     @property
     def axes(self) -> str:
@@ -64,7 +68,7 @@ class Origin:
 
     def metadata(self) -> dict[str, Any]:
         place = {"image": self.index, "axes": list(self.places), "channel": self.channel}
-        return {ORIGIN_KEY: {"path": str(self.image.path), **place}}
+        return {ORIGIN_KEY: {"path": str(self.image.path), **place, "as_stored": self.is_as_stored}}
 
 
 def open_images(path: str | Path) -> list[FileImage]:
@@ -77,10 +81,10 @@ def origin_of(layer: Image) -> Origin | None:
     """None if the layer is not from a file, or no longer has the shape of what is in it."""
     noted, path = layer.metadata.get(ORIGIN_KEY), layer.source.path
     shape = tuple(layer.data.shape)
-    state = repr(noted), path, shape
+    state = repr(noted), path, shape, id(layer.data)
     if layer not in _known or _known[layer][0] != state:
         try:
-            origin = _noted(noted, shape) if noted else _found(path, shape) if path else None
+            origin = _noted(noted, shape) if noted else _found(path, layer) if path else None
         except (OSError, ValueError, LookupError, TypeError):  # gone, changed, or not for NLH
             origin = None
         _known[layer] = state, origin
@@ -108,16 +112,29 @@ def _version(path: str | Path) -> object:
 def _noted(noted: dict[str, Any], shape: tuple[int, ...]) -> Origin | None:
     path, index = noted["path"], noted["image"]
     image = _open_images.get((_version(path), index)) or open_images(path)[index]
-    origin = Origin(image, index, tuple(noted["axes"]), noted["channel"])
+    origin = Origin(image, index, tuple(noted["axes"]), noted["channel"], noted["as_stored"])
     fits = shape == tuple(1 if at is None else image.data.shape[at] for at in origin.places)
     return origin if fits else None
 
 
-def _found(path: str, shape: tuple[int, ...]) -> Origin | None:
+def _found(path: str, layer: Image) -> Origin | None:
     """Another reader may have left out axes of length 1."""
+    data = layer.data[0] if layer.multiscale else layer.data
     for index, image in enumerate(open_images(path)):
         long = [axis for axis, size in enumerate(image.data.shape) if size > 1]
-        if [image.data.shape[axis] for axis in long] == [size for size in shape if size > 1]:
-            places = tuple(long.pop(0) if size > 1 else None for size in shape)
-            return Origin(image, index, places)
+        if [image.data.shape[axis] for axis in long] == [size for size in data.shape if size > 1]:
+            places = tuple(long.pop(0) if size > 1 else None for size in data.shape)
+            return Origin(image, index, places, is_as_stored=_agree(image, data, places))
     return None
+
+
+def _agree(image: FileImage, data: Any, places: tuple[int | None, ...]) -> bool:
+    """By a piece of one plane. Other readers flip FITS, rescale DICOM and cut PNG to 8 bits."""
+    part = []
+    for letter, size in zip(image.axes, image.data.shape, strict=True):
+        part.append(slice(size // 3, size // 3 + (_SAMPLE_SIDE if letter in "YX" else 1)))
+    shown = np.asarray(data[tuple(slice(None) if at is None else part[at] for at in places)])
+    stored = np.asarray(image.data[tuple(part)]).reshape(shown.shape)
+    leeway = 2 * (stored.dtype == np.uint8)  # two decoders of JPEG
+    is_close = np.allclose(shown, stored, rtol=0, atol=leeway, equal_nan=True)
+    return shown.dtype.name == stored.dtype.name and is_close

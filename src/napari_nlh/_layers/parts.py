@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import threading
+import time
 from collections import OrderedDict
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 from weakref import WeakValueDictionary, finalize
 
@@ -26,6 +28,7 @@ _BYTES_PER_RUN_VALUE = 16  # A run passes through float64, and must leave room f
 BROWSING_VALUES = 2**18  # Longer runs play more smoothly, and their first frame comes later.
 _STREAMING_VALUES = 2**22  # Longer runs waste less on their ends, and report progress less often.
 _WAIT_SECONDS = 0.05
+_QUEUE_SECONDS = 2  # napari may have asked for another slice already, and starts on it at once.
 
 
 @dataclass(frozen=True, eq=False)
@@ -136,22 +139,28 @@ class Parts:
             self._computing.release()
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class _Share:
     """One layer's share of the parts."""
 
     parts: Parts
     channel: Region  # what to put before a region of the layer
+    refuses_until: float = 0.0  # Reads that began before this time are ended.
 
-    def array(self, least_values: int, progress: Progress) -> OnDemand:
+    def array(self, least_values: int, progress: Progress | None) -> OnDemand:
         def read(region: Region) -> NDArray[Any]:
+            report = progress or partial(self._go_on, time.monotonic())
             region = (*self.channel, *region)
-            pixels = self.parts.block(region, least_values, progress).cut(region)
+            pixels = self.parts.block(region, least_values, report).cut(region)
             return np.array(pixels[0] if self.channel else pixels)
 
         parts = self.parts
         dtype = output_dtype(parts.source, parts.settings)
         return OnDemand(read, parts.shape[len(self.channel) :], dtype)
+
+    def _go_on(self, began: float, fraction: float) -> None:
+        if began < self.refuses_until:
+            raise InterruptedError("Denoising was stopped, since its layer has left the viewer.")
 
 
 _shares: WeakValueDictionary[str, _Share] = WeakValueDictionary()  # by the dask array's name
@@ -166,7 +175,7 @@ def lazy_arrays(parts: Parts) -> list[Any]:
     source, arrays = parts.source, []
     for index in range(len(source.layers)):
         share = _Share(parts, (slice(index, index + 1),) * source.is_split)
-        pixels = share.array(BROWSING_VALUES, lambda fraction: None)
+        pixels = share.array(BROWSING_VALUES, None)
         arrays.append(in_tiles(pixels, source.tile[source.is_split :]))
         _shares[arrays[-1].name] = share
     return arrays
@@ -176,3 +185,9 @@ def streamed(data: Any, progress: Progress) -> Any:
     """A layer's data for reading much of it: if it is a lazy result, in long runs that can end."""
     share = _shares.get(getattr(data, "name", ""))
     return share.array(_STREAMING_VALUES, progress) if share else data
+
+
+def interrupt(data: Any) -> None:
+    """End what is being denoised for a lazy result. It can be read again afterwards."""
+    if share := _shares.get(getattr(data, "name", "")):
+        share.refuses_until = time.monotonic() + _QUEUE_SECONDS

@@ -12,7 +12,9 @@ from typing import TYPE_CHECKING, Any
 from weakref import WeakSet
 
 from napari.settings import get_settings
-from qtpy.QtCore import QTimer
+from qtpy.QtCore import QCoreApplication, QTimer
+
+from .parts import interrupt
 
 if TYPE_CHECKING:
     from napari.layers import Image
@@ -29,13 +31,33 @@ def slice_in_background(layers: Any, layer: Image) -> None:
     experimental = get_settings().experimental
     _changed_by_us |= not experimental.async_  # the user's own choice is not ours to undo
     experimental.async_ = True
+    application: Any = QCoreApplication.instance()
+    if application and not _lazy_layers:
+        application.aboutToQuit.connect(_on_quit)
     _lazy_layers.add(layer)
     layers.events.removed.connect(_on_removed)
 
 
 def _on_removed(event: Any) -> None:
-    _lazy_layers.discard(event.value)
+    if event.value in _lazy_layers:
+        _lazy_layers.discard(event.value)
+        _stop_work_on(event.value)
+        for layer in event.source:
+            if not layer.loaded:  # its slice was part of the same request
+                layer.refresh()
     _restore_when_idle(event.source)
+
+
+def _on_quit() -> None:
+    for layer in _lazy_layers:
+        _stop_work_on(layer)
+
+
+def _stop_work_on(layer: Image) -> None:
+    """A window of a long movie can take minutes, and napari would wait for it."""
+    if not layer.loaded:
+        for level in layer.data if layer.multiscale else [layer.data]:
+            interrupt(level)
 
 
 def _restore_when_idle(layers: Any) -> None:

@@ -14,10 +14,10 @@ def describe(source: Source) -> str:
     if origin and origin.pixel_size:
         text += f" of {origin.pixel_size}"
     text += _on_channels(source)
-    if origin and (stored := origin.image.data.dtype).itemsize > source.dtype.itemsize:
+    if origin and not origin.is_as_stored:
         text += (
-            f" The file holds {stored.name}, but the layer only {source.dtype.name}. Batch keeps "
-            "the file's depth."
+            f" Its values are not the {origin.image.data.dtype.name} that the file stores, so "
+            "saving keeps only the calibration. Batch works on the file itself."
         )
     return text
 
