@@ -1,25 +1,19 @@
 """The public denoising functions."""
 
-from dataclasses import replace
 from typing import Any
 
-import numpy as np
 from numpy.typing import NDArray
 
 from . import _arguments as check
 from ._core.threads import Progress, Runner
 from ._engine.blocks import denoise_blocks, surroundings
-from ._engine.sampling import take_sample
 from ._engine.units import Units
 from ._engine.volume import Region, Volume, is_dask
-from ._engine.windows import LONGEST_WINDOW, SHORTEST_MOVIE
 from ._method.plan import Plan
-from ._method.recipes import LONGEST_SLAB, RECIPES
-from ._options import Options, Sigma
-from ._preset import Preset, published_recipe
-from .noise._estimate import estimate_model, white_model
+from ._options import Options, Repairs, Sigma
+from ._planning import make_plan
+from ._preset import Preset
 from .noise._model import NoiseModel
-from .noise._sigma import published_model
 
 _PLANNING_SHARE = 0.02  # of the progress bar, for estimating the noise
 
@@ -34,6 +28,8 @@ def denoise_nlh(
     channel_axis: int | None = None,
     channels: str = Options.channels,
     neighbors: int | str = Options.neighbors,
+    repair: Repairs = Options.repair,
+    linear_light: bool = Options.linear_light,
     preserve_range: bool = False,
     workers: int | None = None,
     progress: Progress | None = None,
@@ -46,8 +42,9 @@ def denoise_nlh(
         Of any real type; it is never written to. Apart from `channel_axis`, the last two axes
         are the plane, the one before is the stack axis, and any others are a batch. A dask array
         gives a lazy dask array with the same chunks.
-    sigma : float or sequence of float, optional
+    sigma : float, sequence of float or array, optional
         The standard deviation of white Gaussian noise, if known: a number, or one per channel.
+        An array of two or more dimensions that broadcasts to `image` gives it by pixel.
         It is in the units of `image`, so 0 to 255 for uint8, whatever `preserve_range` says.
     noise : NoiseModel, optional
         A model from `estimate_noise`, to treat several images alike.
@@ -57,15 +54,23 @@ def denoise_nlh(
         Trades time for quality. "paper" and `Preset` run the published method.
     channel_axis : int, optional
         The axis of the colours or channels. It is never guessed.
-    channels : {"auto", "color", "independent", "spectral"}
+    channels : {"auto", "color", "independent", "spectral", "mosaic"}
         "color" filters luma and chroma together. "independent" lets nothing pass between
         channels, as fluorophores need. "spectral" fits many bands with a few spectra. "auto"
         follows `noise`, or else takes "color" for three channels that show the same detail, and
-        "spectral" for eight or more that nearly repeat their neighbours.
+        "spectral" for eight or more that nearly repeat their neighbours. "mosaic" is a raw frame
+        behind 2×2 filters, which a blind call recognises.
     neighbors : int or "auto"
         How many slices on each side may contribute, where they are alike; 0 keeps slices apart.
         "auto" uses as many as help: up to 300 frames of a movie, with its motion followed. The
         published method uses at most 7, and none unless told.
+    repair : bool, str or collection of str
+        Remove what the sensor adds: "pixels" (hot and dead ones, cosmic rays), "stripes",
+        "ripple", and the fixed "pattern" of a movie whose scene moves. True removes those for
+        which there is evidence; a name insists.
+    linear_light : bool
+        The values are sRGB codes: keep the mean of the light, and not of the codes. White is the
+        highest value of an integer type, and 1, 255 or 65535 in floats, whichever suits them.
     preserve_range : bool
         Keep the scale of an integer image, instead of converting it as `skimage.img_as_float`
         does. Floats are never rescaled.
@@ -79,7 +84,13 @@ def denoise_nlh(
     Returns
     -------
     array
-        Of the shape of `image`: float32 for float16 and float32, else float64. Not clipped.
+        Of the shape of `image`: float32 for float16 and float32, else float64. Integers that
+        are converted stay within the range of `skimage.img_as_float`; nothing else is clipped.
+
+    Warns
+    -----
+    NoiseWarning
+        If noise came through, or the image is of a kind that no noise model describes.
 
     See Also
     --------
@@ -87,8 +98,8 @@ def denoise_nlh(
 
     Notes
     -----
-    NaN and infinite pixels count as missing and come back as they were. So do constant areas of
-    16×16 pixels or more, constant borders, and planes under 8 pixels a side.
+    NaN, infinite and masked pixels count as missing and come back as they were. So do constant
+    areas of 16×16 pixels or more, constant borders, and planes under 8 pixels a side.
 
     References
     ----------
@@ -105,12 +116,14 @@ def denoise_nlh(
     >>> bool(np.std(denoise_nlh(noisy) - clean) < 8)
     True
     """
-    options = Options(sigma, noise, strength, preset, channels, neighbors, workers)
+    options = Options(
+        sigma, noise, strength, preset, channels, neighbors, workers, repair, linear_light
+    )
     volume = _check(image, channel_axis, preserve_range, progress)
     units = Units.of(volume.array.dtype, preserve_range)
     with Runner(options.workers, progress) as runner:
         with runner.part(_PLANNING_SHARE):
-            plan = _plan(volume, options, runner)
+            plan = make_plan(volume, options, runner)
         if is_dask(volume.array):
             from ._engine.lazy import denoise_lazily
 
@@ -129,6 +142,8 @@ def denoise_region(
     channel_axis: int | None = None,
     channels: str = Options.channels,
     neighbors: int | str = Options.neighbors,
+    repair: Repairs = Options.repair,
+    linear_light: bool = Options.linear_light,
     preserve_range: bool = False,
     workers: int | None = None,
     progress: Progress | None = None,
@@ -141,8 +156,8 @@ def denoise_region(
         Anything with a shape, a dtype and slicing: NumPy, a memory map, Zarr, HDF5 or dask.
     region : slice or tuple of slices
         One per leading axis of `image`, with a step of 1; ``np.s_[...]`` makes them.
-    sigma, noise, strength, preset, channel_axis, channels, neighbors, preserve_range, workers, \
-progress
+    sigma, noise, strength, preset, channel_axis, channels, neighbors, repair, linear_light, \
+preserve_range, workers, progress
         As in `denoise_nlh`. A blind call samples the whole image each time, so pass `noise` when
         asking for many regions.
 
@@ -159,13 +174,15 @@ progress
     >>> denoise_region(image, np.s_[7:8, 100:164, 300:400], sigma=1).shape
     (1, 64, 100)
     """
-    options = Options(sigma, noise, strength, preset, channels, neighbors, workers)
+    options = Options(
+        sigma, noise, strength, preset, channels, neighbors, workers, repair, linear_light
+    )
     volume = _check(image, channel_axis, preserve_range, progress)
     parts = check.check_region(region, tuple(volume.array.shape))
     units = Units.of(volume.array.dtype, preserve_range)
     with Runner(options.workers, progress) as runner:
         with runner.part(_PLANNING_SHARE):
-            plan = _plan(volume, options, runner)
+            plan = make_plan(volume, options, runner)
         result = _denoise(volume, volume.without_channel(parts), plan, units, runner)
     if volume.channel_axis is None:
         return result
@@ -178,42 +195,6 @@ def _check(image: Any, channel_axis: int | None, preserve_range: bool, progress:
     check.warn_of_likely_colour(volume)
     check.warn_of_rescaling(volume, preserve_range)
     return volume
-
-
-def _plan(volume: Volume, options: Options, runner: Runner) -> Plan:
-    model, preset = _model(volume, options, runner), options.preset
-    if preset in RECIPES:
-        recipe = RECIPES[str(preset)]
-    else:
-        is_blind = options.sigma is None and options.noise is None
-        recipe = published_recipe(preset, is_blind and model.channels == "color")
-    most = LONGEST_WINDOW if isinstance(options.neighbors, str) else options.neighbors + 1
-    is_movie = preset in RECIPES and min(most, volume.depth) >= SHORTEST_MOVIE
-    slab = recipe.slab if is_movie or isinstance(options.neighbors, str) else most
-    slab = max(min(slab, LONGEST_SLAB, volume.depth), 1)
-    plan = Plan.of(model, options.channels, recipe, options.strength, slab)
-    if is_movie and any(group.basis is not None for group in plan.groups):
-        plan = replace(plan, window=min(most, LONGEST_WINDOW))
-    sigmas = np.asarray(options.sigma)
-    # Whoever gives σ, or asks for less than all, has chosen what to leave.
-    is_checked = options.sigma is None and options.strength >= 1 and preset in RECIPES
-    return replace(plan, sigmas=sigmas if sigmas.ndim > 1 else None, is_checked=is_checked)
-
-
-def _model(volume: Volume, options: Options, runner: Runner) -> NoiseModel:
-    if options.noise is not None:
-        if len(options.noise.sigma) != volume.channels:
-            raise ValueError(
-                f"noise is a model of {len(options.noise.sigma)} channel(s), but the image has "
-                f"{volume.channels}. Check channel_axis, or estimate the noise of this image."
-            )
-        return options.noise
-    if options.sigma is not None or not options.strength:
-        sigma = 0 if options.sigma is None else options.sigma
-        sigmas = check.sigma_by_channel(sigma, volume)
-        return white_model(lambda: take_sample(volume), sigmas, options.channels)
-    estimate = published_model if options.is_published_method else estimate_model
-    return estimate(take_sample(volume), options.channels, runner)
 
 
 def _denoise(

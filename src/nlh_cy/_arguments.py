@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from collections.abc import Collection
 from numbers import Integral, Real
 from typing import Any
 
@@ -9,6 +10,7 @@ import numpy as np
 
 from ._engine.blocks import SMALLEST_SIDE
 from ._engine.volume import Region, Volume, in_memory
+from .noise._faults.record import REPAIRS
 from .noise._model import NoiseModel
 from .noise._warning import warn
 
@@ -140,6 +142,23 @@ def check_neighbors(neighbors: object) -> int | str:
     elif (count := _whole("neighbors", neighbors, expected)) >= 0:
         return count
     raise ValueError(f"neighbors must be {expected}, not {neighbors!r}.")
+
+
+def check_repair(repair: object) -> bool | tuple[str, ...]:
+    """False, True, or names in the order of `REPAIRS`."""
+    if isinstance(repair, bool | np.bool_):
+        return bool(repair)
+    given = repair if isinstance(repair, Collection) and not isinstance(repair, str) else [repair]
+    names = [
+        check_choice("repair", name, REPAIRS, ", several of them, True or False") for name in given
+    ]
+    return tuple(name for name in REPAIRS if name in names) or False
+
+
+def check_switch(name: str, value: object) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise TypeError(f"{name} must be True or False, not {value!r}.")
+    return bool(value)
 
 
 def check_workers(workers: object) -> int | None:

@@ -5,8 +5,8 @@ from typing import Any
 from . import _arguments as check
 from ._core.threads import Progress, Runner
 from ._engine.sampling import take_sample
-from ._options import Options
-from .noise._estimate import estimate_model
+from ._options import Options, Repairs
+from .noise._examine import estimate_model, with_faults
 from .noise._model import NoiseModel
 from .noise._sigma import white_sigmas
 
@@ -16,6 +16,7 @@ def estimate_noise(
     *,
     channel_axis: int | None = None,
     channels: str = Options.channels,
+    repair: Repairs = Options.repair,
     workers: int | None = None,
     progress: Progress | None = None,
 ) -> NoiseModel:
@@ -29,6 +30,9 @@ def estimate_noise(
         saturated or drawn-in areas, and hot pixels.
     channel_axis, channels, workers, progress
         As for `denoise_nlh`.
+    repair
+        The repairs that `denoise_nlh` will be asked for. Faults are sought in any case; this lowers
+        the evidence for those that it names, and `NoiseModel.describe` tells of them as repaired.
 
     Returns
     -------
@@ -45,11 +49,14 @@ def estimate_noise(
     array([10.])
     """
     volume = check.as_volume(image, channel_axis)
-    options = Options(channels=channels, workers=workers)
+    options = Options(channels=channels, repair=repair, workers=workers)
     check.check_progress(progress)
     check.warn_of_likely_colour(volume)
     with Runner(options.workers, progress) as runner:
-        return estimate_model(take_sample(volume), channels, runner)
+        sample = take_sample(volume, with_series=True)
+        with runner.part(0.7):
+            model = estimate_model(sample, channels, runner)
+        return with_faults(model, sample, channels, options.repair, runner)
 
 
 def estimate_sigma_nlh(

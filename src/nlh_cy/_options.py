@@ -1,6 +1,6 @@
 """The denoising options. Each is declared here once, with its default, its check and its flag."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -9,9 +9,11 @@ from numpy.typing import NDArray
 from . import _arguments as check
 from ._method.recipes import RECIPES
 from ._preset import Preset
+from .noise._faults.record import REPAIRS
 from .noise._model import NoiseModel
 
 Sigma = float | Sequence[float] | NDArray[Any] | None
+Repairs = bool | str | Collection[str]
 
 
 @dataclass(frozen=True)
@@ -21,6 +23,7 @@ class Flag:
     reads: tuple[str, ...] | Callable[[str], object]
     metavar: str | None
     help: str
+    bare: str | None = None  # what the flag stands for without a value
 
 
 def _option(default: object, checked: Callable[[Any], object], flag: Flag) -> Any:
@@ -41,6 +44,12 @@ def _count_or_auto(text: str | int) -> int | str:
     return text if text == "auto" else int(text)
 
 
+def _repairs(text: str | bool) -> Repairs:
+    if isinstance(text, bool):
+        return text
+    return check.check_repair(text == "all" or [name.strip() for name in text.split(",")])
+
+
 def _checked_preset(preset: object) -> str | Preset:
     if isinstance(preset, Preset):
         return preset
@@ -48,7 +57,7 @@ def _checked_preset(preset: object) -> str | Preset:
 
 
 _PRESETS = (*RECIPES, "paper")
-_CHANNELS = ("auto", "color", "independent", "spectral")
+_CHANNELS = ("auto", "color", "independent", "spectral", "mosaic")
 
 
 @dataclass(frozen=True)
@@ -79,7 +88,9 @@ class Options:
         "auto",
         lambda value: check.check_choice("channels", value, _CHANNELS),
         Flag(
-            _CHANNELS, None, "Whether channels are colours, separate dyes or bands of a spectrum."
+            _CHANNELS,
+            None,
+            "Whether channels are colours, separate dyes, bands of a spectrum or a raw mosaic.",
         ),
     )
     neighbors: int | str = _option(
@@ -89,6 +100,23 @@ class Options:
     )
     workers: int | None = _option(
         None, check.check_workers, Flag(int, "N", "Threads.  [default: all CPUs]")
+    )
+
+    repair: Repairs = _option(
+        False,
+        check.check_repair,
+        Flag(
+            _repairs,
+            "[NAME,...]",
+            "Remove the sensor's faults for which there is evidence, or insist on some of: "
+            f"{', '.join(REPAIRS)}.",
+            bare="all",
+        ),
+    )
+    linear_light: bool = _option(
+        False,
+        lambda value: check.check_switch("linear_light", value),
+        Flag(bool, None, "The values are sRGB codes: keep the mean of the light."),
     )
 
     def __post_init__(self) -> None:

@@ -2,6 +2,8 @@
 
 import os
 import threading
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from typing import Any
 
@@ -11,6 +13,12 @@ def _controller() -> Any:
     from threadpoolctl import ThreadpoolController
 
     return ThreadpoolController()
+
+
+def _aside(change: Callable[[], Any]) -> Any:
+    """threadpoolctl heeds only the thread that set a limit, for as long as that thread lives."""
+    with ThreadPoolExecutor(1) as thread:
+        return thread.submit(change).result()
 
 
 class _OneThread:
@@ -25,14 +33,14 @@ class _OneThread:
     def __enter__(self) -> None:
         with self._lock:
             if not self._users:
-                self._usual = _controller().limit(limits=1, user_api="blas")
+                self._usual = _aside(lambda: _controller().limit(limits=1, user_api="blas"))
             self._users += 1
 
     def __exit__(self, *_: object) -> None:
         with self._lock:
             self._users -= 1
             if not self._users:
-                self._usual.restore_original_limits()
+                _aside(self._usual.restore_original_limits)
 
 
 one_blas_thread = _OneThread()

@@ -36,6 +36,8 @@ def surroundings(region: Region, shape: tuple[int, ...], plan: Plan) -> Region:
         _with_margin(part, size, plan) for part, size in zip(region[-2:], shape[-2:], strict=True)
     ]
     stack = [slices_needed(region[-3], shape[-3], plan.slab)] if len(shape) > 2 else []
+    if plan.looks_at_next_slice:
+        stack = [slice(max(stack[0].start - 1, 0), min(stack[0].stop + 1, shape[-3]))]
     if plan.window and (touched := _windows_with(region[-3], shape[-3], plan)):
         stack = [slice(touched[0].start, touched[-1].stop)]
     return (*region[:-3], *stack, *plane)
@@ -53,7 +55,7 @@ def reach(shape: tuple[int, ...], plan: Plan) -> tuple[int, ...]:
     """How far, at most, the surroundings of any region extend along each axis."""
     margin = plan.margin + CELL - 1 if plan.groups else 0
     # A chunk of a movie is a whole window.
-    slices = 0 if plan.window else plan.slab - 1
+    slices = 0 if plan.window else plan.slab - 1 + plan.looks_at_next_slice
     return (*(0,) * (len(shape) - 3), slices, margin, margin)[-len(shape) :]
 
 
@@ -153,6 +155,7 @@ class _Work:
             wanted=wanted,
             depth=self.source.depth,
             origin=(lines.start, columns.start),
+            inner=inner,
             leftover=self.leftover,
             sigmas=partial(planes_of, self.sigmas) if self.sigmas else None,
         )

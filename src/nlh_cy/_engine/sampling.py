@@ -9,19 +9,23 @@ from numpy.typing import NDArray
 from nlh_cy._core.sweep import BLOCK
 from nlh_cy.noise._sample import Sample, sample_of, without_flat_areas
 from .volume import Region, Volume, plane_region, with_nan
+from .windows import LONGEST_WINDOW
 
 _PIXELS = 1_200_000  # per channel. Noise is then known to a percent or so.
 _TILE_SIDE = 192  # Leaves a few dozen blocks on the coarsest level of the pyramid.
 _MOST_TILES = 64  # Each may cost the reading of a chunk.
+_SERIES_FRAMES, _SERIES_SIDE = 32, 96
 _ATTEMPTS = 8  # at finding noise in an image that is mostly masked
 _ENOUGH_PIXELS = 20_000
 
 
-def take_sample(volume: Volume) -> Sample:
+def take_sample(volume: Volume, with_series: bool = False) -> Sample:
     """The same tiles for the same shape and content, however the image is stored."""
     if min(volume.shape[-2:]) < BLOCK or not math.prod(volume.shape) * volume.channels:
         nothing = np.empty((volume.channels, 0, BLOCK, BLOCK), np.float32)
-        return Sample(nothing, nothing, (0.0,) * volume.channels, (1.0,) * volume.channels)
+        return Sample(
+            nothing, nothing, nothing, (0.0,) * volume.channels, (1.0,) * volume.channels, 1
+        )
     kept: list[tuple[NDArray[Any], NDArray[Any]]] = []
     for attempt in range(_ATTEMPTS):
         regions, is_whole = _choose_regions(volume.shape, attempt)
@@ -30,7 +34,28 @@ def take_sample(volume: Volume) -> Sample:
         kept += [(piece, tile) for piece, tile in tiles if not np.isnan(tile).all()]
         if is_whole or sum(np.isfinite(t).any(axis=0).sum() for _, t in kept) >= _ENOUGH_PIXELS:
             break
-    return sample_of(*zip(*kept[:_MOST_TILES] or tiles[:1], strict=True))
+    frames = [
+        with_nan(volume.as_planes(each))
+        for each in volume.load(_series(volume.shape) * with_series)
+    ]
+    chosen, cleared = zip(*kept[:_MOST_TILES] or tiles[:1], strict=True)
+    return sample_of(chosen, cleared, frames, math.prod(volume.shape[-2:]))
+
+
+def _series(shape: tuple[int, ...]) -> list[Region]:
+    """The middle of some frames of the first stack's first window."""
+    if len(shape) < 3:
+        return []
+    middle = [slice(max(side - _SERIES_SIDE, 0) // 4 * 2, None) for side in shape[-2:]]
+    lines, columns = (
+        slice(part.start, min(part.start + _SERIES_SIDE, side))
+        for part, side in zip(middle, shape[-2:], strict=True)
+    )
+    frames = range(min(shape[-3], LONGEST_WINDOW))
+    return [
+        plane_region((*[0] * (len(shape) - 3), index), lines, columns)
+        for index in frames[:: len(frames) // _SERIES_FRAMES + 1]
+    ]
 
 
 def _choose_regions(shape: tuple[int, ...], attempt: int) -> tuple[list[Region], bool]:

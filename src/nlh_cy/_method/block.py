@@ -21,6 +21,7 @@ class Block:
     wanted: range
     depth: int  # of the whole stack
     origin: Origin  # in the whole plane
+    inner: tuple[slice, ...]  # the lines and columns that are wanted
     leftover: Leftover
     sigmas: Callable[[int], Planes] | None = None  # σ by pixel, if the caller gave it
     pedestals: Sequence[float] | None = None  # to take off each channel in every slice alike

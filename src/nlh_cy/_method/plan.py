@@ -1,25 +1,29 @@
 """All that is settled before the first pixel is filtered; the same for every part of an image."""
 
 import math
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import repeat
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from nlh_cy._core.passes import Floats
+from nlh_cy._core.passes import Floats, cosine_basis
 from nlh_cy._planes.cells import CELL
 from nlh_cy.noise._areas import NEGLIGIBLE, RING_SIZES
 from nlh_cy.noise._bleed import kept_amplitude
 from nlh_cy.noise._color import opponent_basis
 from nlh_cy.noise._curve import Curve, Doubles
+from nlh_cy.noise._faults.record import Faults
 from nlh_cy.noise._level import LEVEL_MARGIN
 from nlh_cy.noise._model import NoiseModel
 from nlh_cy.noise._stabilise import Stabiliser
 from nlh_cy.noise._traits import Traits
 from .filter import margin
 from .recipes import Recipe
+from .repair import Repair
 
 _MOVIE_MARGIN = 16  # Tiles and motion reach further around a pixel than patches are sought.
 _STRONGEST = 1e4  # Nothing is left to remove long before this, and squares stay within float32.
@@ -43,34 +47,59 @@ class Group:
     traits: Traits
     removed: float  # the share of the noise's variance
 
+    repairs: tuple[Repair, ...] = ()  # by channel, or none
+    is_mosaic: bool = False
+
     @classmethod
     def of(
-        cls, noise: NoiseModel, members: list[int], spectra: Doubles, mode: str, strength: float
+        cls,
+        noise: NoiseModel,
+        members: list[int],
+        spectra: Doubles,
+        mode: str,
+        strength: float,
+        repairs: Sequence[Repair],
     ) -> Self:
         traits = [noise._traits[index] for index in members] if noise._traits else [Traits()]
         shared = replace(traits[0], varies=any(each.varies for each in traits))
         lost = np.mean(np.less_equal(shared.bleed or 1, NEGLIGIBLE))
         before_bleed = kept_amplitude(shared.bleed) ** -(_BLEED_POWER + _POWER_IF_STRETCHED * lost)
-        curves = tuple(noise._curves[index].scaled(before_bleed) for index in members)
-        basis = None if mode == "spectral" else opponent_basis(noise.sigma[members].tolist())
+        curves = [repairs[k].curve_after if repairs else noise._curves[k] for k in members]
         return cls(
             tuple(members),
-            curves,
-            basis,
+            tuple(curve.scaled(before_bleed) for curve in curves),
+            None if mode == "spectral" else opponent_basis(noise.sigma[members].tolist()),
             _before_compression(spectra),
             shared,
             min(strength, 1) ** 2,
+            tuple(repairs[index] for index in members if repairs),
+            mode == "mosaic",
+        )
+
+    def as_four_planes(self) -> Self:
+        """A mosaic's planes share their groups, as the colours of a photograph do."""
+        return replace(
+            self,
+            channels=4 * self.channels,
+            curves=4 * self.curves,
+            basis=cosine_basis(4),
+            spectra=self.spectra.repeat(4, axis=0),
+            repairs=4 * self.repairs,
+            is_mosaic=False,
         )
 
     @cached_property
     def stabilisers(self) -> tuple[Stabiliser, ...]:
         return tuple(Stabiliser(curve, self.removed) for curve in self.curves)
 
-    def margin(self, recipe: Recipe) -> int:
-        pixels = margin(self.spectra, recipe) + LEVEL_MARGIN * self.traits.varies
+    def margin(self, plan: "Plan") -> int:
+        pixels = margin(self.spectra, plan.recipe) + LEVEL_MARGIN * self.traits.varies
+        pixels += _MOVIE_MARGIN * (plan.is_movie or self.basis is None)
         pixels += math.ceil(3 * self.traits.blur)
         # With repeats, some of the margin goes into lining the remaining pixels up with the cells.
-        return (pixels + CELL * (self.traits.repeats > 1)) * self.traits.repeats
+        pixels = (pixels + CELL * (self.traits.repeats > 1)) * self.traits.repeats
+        pixels += max((repair.margin for repair in self.repairs), default=0)
+        return 2 * (pixels + CELL) if self.is_mosaic else pixels
 
 
 def _before_compression(spectra: Doubles) -> Doubles:
@@ -94,15 +123,27 @@ class Plan:
     recipe: Recipe
     strength: float
     slab: int  # How many slices are filtered together; 1 keeps them apart.
-    window: int = 0  # The most frames of a movie that are fitted together; 0 if it is no movie.
+    window: int = 0  # The most frames of a movie that are read together; 0 for slab by slab.
+    is_movie: bool = False  # They are also fitted together.
+    white: float = 0.0  # The highest sRGB code, if the mean of the light is to be kept.
     sigmas: NDArray[Any] | None = None  # by pixel, if the caller gave them so
     is_checked: bool = False  # Noise that comes through is worth a warning.
 
     @classmethod
     def of(
-        cls, noise: NoiseModel, channels: str, recipe: Recipe, strength: float, slab: int
+        cls,
+        noise: NoiseModel,
+        channels: str,
+        recipe: Recipe,
+        strength: float,
+        slab: int,
+        repair: bool | Collection[str],
+        is_measured: bool,
     ) -> Self:
-        """`channels` overrides how the model read the channels, unless it is "auto"."""
+        """`channels` overrides how the model read the channels, unless it is "auto".
+
+        Noise that `is_measured` includes any fixed pattern.
+        """
         noisy = [index for index, sigma in enumerate(noise.sigma) if sigma]
         if not (noisy and strength):
             return cls((), recipe, 0.0, 1)
@@ -110,15 +151,35 @@ class Plan:
         if channels not in ("auto", noise.channels):
             spectra[noisy] = np.sqrt(np.mean(spectra[noisy] ** 2, axis=0))
         mode = noise.channels if channels == "auto" else channels
+        repairs = [
+            Repair.of(curve, faults, repair, bool(traits.blur), is_measured)
+            for curve, faults, traits in zip(
+                noise._curves,
+                noise._faults or repeat(Faults()),
+                noise._traits or repeat(Traits()),
+                strict=False,
+            )
+            if repair
+        ]
         groups = tuple(
-            Group.of(noise, members, spectra[members], mode, strength)
-            for members in ([[index] for index in noisy] if mode == "independent" else [noisy])
+            Group.of(noise, members, spectra[members], mode, strength, repairs)
+            for members in (
+                [[index] for index in noisy] if mode in ("independent", "mosaic") else [noisy]
+            )
         )
         return cls(groups, recipe, min(strength, _STRONGEST), slab)
 
     @cached_property
     def margin(self) -> int:
         """Pixels around a part of a plane, beyond which the rest has next to no say in it."""
-        pixels = max((group.margin(self.recipe) for group in self.groups), default=0)
-        is_fitted = self.window or any(group.basis is None for group in self.groups)
-        return pixels + _MOVIE_MARGIN * bool(is_fitted)
+        return max((group.margin(self) for group in self.groups), default=0)
+
+    @property
+    def repairs_pattern(self) -> bool:
+        return any(repair.pattern for group in self.groups for repair in group.repairs)
+
+    @property
+    def looks_at_next_slice(self) -> bool:
+        """For cosmic rays."""
+        repairs = (repair for group in self.groups for repair in group.repairs)
+        return self.slab > 1 and any(repair.mends_pixels for repair in repairs)

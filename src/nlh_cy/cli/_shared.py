@@ -47,8 +47,13 @@ def denoising_options(*names: str) -> Callable[[Any], Any]:
             command = click.option(
                 f"--{option.name.replace('_', '-')}",
                 type=click.Choice(flag.reads) if isinstance(flag.reads, tuple) else flag.reads,
+                **(
+                    {"is_flag": False, "flag_value": flag.bare}
+                    if flag.bare
+                    else {"is_flag": flag.reads is bool or None}
+                ),
                 default=option.default,
-                show_default=True,
+                show_default=option.default is not False,
                 metavar=flag.metavar,
                 help=flag.help,
             )(command)

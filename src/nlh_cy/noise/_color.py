@@ -9,7 +9,7 @@ from nlh_cy._core.passes import Floats, cosine_basis
 from nlh_cy._core.sweep import BLOCK
 from nlh_cy._planes.cells import cell_sums
 
-Channels = Literal["color", "independent", "spectral"]
+Channels = Literal["color", "independent", "spectral", "mosaic"]
 MODES: tuple[Channels, ...] = get_args(Channels)
 _FEWEST_BANDS = 8
 _REPEATED_DETAIL = 0.93  # Correlation. Markers that label the same cells stay under 0.9.
@@ -22,6 +22,8 @@ _WIDEST_NOISE_RATIO = 4.0  # Beyond it the cleaner channels would inherit the ot
 def read_channels(asked: str, tiles: Callable[[], Floats], sigmas: Sequence[float]) -> Channels:
     """How to read the channels that have noise. The tiles are taken only if they must decide."""
     noisy = [index for index, sigma in enumerate(sigmas) if sigma]
+    if asked == "mosaic":
+        return "mosaic"
     if asked != "auto":
         return next((mode for mode in MODES if mode == asked and len(noisy) > 1), "independent")
     if len(noisy) == 3 and _looks_like_color(tiles()[noisy], [sigmas[index] for index in noisy]):

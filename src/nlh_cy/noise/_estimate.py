@@ -20,7 +20,6 @@ from ._fit import fit_curve
 from ._floor import MEASURED_RINGS, TOP_RINGS, UPPER_RINGS, Floor
 from ._level import local_level
 from ._model import NoiseModel
-from ._oddities import holds_labels, warn_of_wrapping
 from ._peaks import without_peaks
 from ._photons import count_photons
 from ._sample import Sample
@@ -106,14 +105,11 @@ class _Found:
         return Findings(level + unit * floor.means, unit * sigmas, picture)
 
 
-def estimate_model(sample: Sample, channels: str, runner: Runner) -> NoiseModel:
+def measure_noise(sample: Sample, channels: str, runner: Runner) -> NoiseModel:
     count = len(sample.tiles)
     sparse, measured, rough = {}, {}, [0.0] * count
     with runner.part(0.5):
         for index in runner.each(range(count)):
-            if holds_labels(sample.raw[index], sample.units[index]):
-                continue
-            warn_of_wrapping(sample.raw[index])
             if channel := _measured(sample.tiles[index], sample.units[index], runner):
                 measured[index], rough[index] = channel, channel.floor.typical_sigma * channel.unit
             photons = count_photons(sample.raw[index], runner)
@@ -127,7 +123,11 @@ def estimate_model(sample: Sample, channels: str, runner: Runner) -> NoiseModel:
     findings = {}
     spectra = np.ones((count, len(FREQUENCIES)))
     for group in runner.each([noisy] if mode == "color" else [[index] for index in noisy]):
-        if all(index in measured for index in group) and not all(k in sparse for k in group):
+        if mode == "mosaic" and group[0] not in sparse:
+            # A sensor's own values have white noise and no level; what looks otherwise is the scene.
+            curve, share = _white_curve(measured[group[0]].floor)
+            found = _Found([curve.scaled(share)], spectra[group], Traits(), [measured[group[0]]])
+        elif all(index in measured for index in group) and not all(k in sparse for k in group):
             found = _estimate_group([measured[index] for index in group], runner)
         else:
             blur = min(sparse[index][1] for index in group if index in sparse)
@@ -148,7 +148,7 @@ def estimate_model(sample: Sample, channels: str, runner: Runner) -> NoiseModel:
         tuple(curves),
         rows,
         tuple(traits) * any(each != Traits() for each in traits),
-        findings,
+        _findings=findings,
     )
 
 

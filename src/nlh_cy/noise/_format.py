@@ -8,6 +8,7 @@ from typing import Any
 from nlh_cy._core.sweep import BLOCK
 from ._color import MODES, Channels
 from ._curve import Curve
+from ._faults.record import Faults
 from ._spectrum import FREQUENCIES
 from ._traits import MOST_REPEATS, WIDEST_BLUR, Traits
 
@@ -24,7 +25,11 @@ _Parts = tuple[Channels, tuple[Curve, ...], _Spectra]
 
 
 def write(
-    channels: str, curves: tuple[Curve, ...], spectra: _Spectra, traits: tuple[Traits, ...]
+    channels: str,
+    curves: tuple[Curve, ...],
+    spectra: _Spectra,
+    traits: tuple[Traits, ...],
+    faults: tuple[Faults, ...],
 ) -> str:
     content = {
         "format": _NAME,
@@ -37,12 +42,13 @@ def write(
         "spectra": spectra,
     }
     # A model that needs nothing of a later version stays readable by earlier releases.
-    if traits or channels not in ("color", "independent"):
+    if traits or faults or channels not in ("color", "independent"):
         content |= {"version": _VERSION, "traits": list(map(asdict, traits))}
+        content |= {"faults": list(map(asdict, faults))} if faults else {}
     return json.dumps(content, indent=1, allow_nan=False) + "\n"
 
 
-def read(text: str | bytes) -> tuple[*_Parts, tuple[Traits, ...]]:
+def read(text: str | bytes) -> tuple[*_Parts, tuple[Traits, ...], tuple[Faults, ...]]:
     """Bytes may be UTF-8, -16 or -32, with or without a byte order mark."""
     again = "Make the model again with estimate_noise or `nlh estimate`."
     if len(text) > LARGEST_FILE:
@@ -62,8 +68,17 @@ def read(text: str | bytes) -> tuple[*_Parts, tuple[Traits, ...]]:
     try:
         _require(type(version) is int and version > 0, '"version" is not a known one')
         channels, curves, spectra = _read_version_1(content)
-        traits = () if version == 1 else _read_traits(content.get("traits"), len(curves))
-        return channels, curves, spectra, traits
+        if version == 1:
+            return channels, curves, spectra, (), ()
+        traits = _by_channel(content.get("traits"), "traits", len(curves))
+        faults = _by_channel(content.get("faults", []), "faults", len(curves))
+        return (
+            channels,
+            curves,
+            spectra,
+            tuple(map(_read_traits, traits)),
+            tuple(map(_read_faults, faults)),
+        )
     except ValueError as error:
         raise ValueError(f"This noise model is broken: {error}. {again}") from None
 
@@ -104,33 +119,45 @@ def _read_curve(entry: object) -> Curve:
     return Curve(kind, intensities, sigmas, overall)
 
 
-def _read_traits(entries: object, count: int) -> tuple[Traits, ...]:
-    if not (
-        isinstance(entries, list)
-        and len(entries) in (0, count)
-        and all(isinstance(each, dict) for each in entries)
-    ):
-        raise ValueError('"traits" must be a list, empty or with one entry per channel')
-    traits = []
-    for entry in entries:
-        varies, bleed, repeats = (entry.get(key) for key in ("varies", "bleed", "repeats"))
-        (blur,) = _numbers([entry.get("blur")], "blur")
-        _require(type(varies) is bool, '"varies" must be true or false')
-        _require(0 <= blur <= WIDEST_BLUR, f'"blur" must be from 0 to {WIDEST_BLUR}')
-        _require(
-            type(repeats) is int and 0 < repeats <= MOST_REPEATS,
-            f'"repeats" must be from 1 to {MOST_REPEATS}',
-        )
-        _require(
-            isinstance(bleed, list) and len(bleed) in (0, 2), '"bleed" must have no or two lists'
-        )
-        gains = tuple(_numbers(each, "bleed") for each in bleed)
-        _require(
-            all(len(each) == BLOCK and 0.01 <= min(each) <= max(each) <= 1 for each in gains),
-            f'a list of "bleed" must have {BLOCK} numbers from 0.01 to 1',
-        )
-        traits.append(Traits(varies, gains, blur, repeats))
-    return tuple(traits)
+def _by_channel(entries: object, name: str, count: int) -> list[dict[str, Any]]:
+    is_list = isinstance(entries, list) and all(isinstance(each, dict) for each in entries)
+    if not (isinstance(entries, list) and is_list and len(entries) in (0, count)):
+        raise ValueError(f'"{name}" must be a list, empty or with one entry per channel')
+    return entries
+
+
+def _read_traits(entry: dict[str, Any]) -> Traits:
+    varies: Any = entry.get("varies")
+    _require(type(varies) is bool, '"varies" must be true or false')
+    (blur,) = _numbers([entry.get("blur")], "blur")
+    _require(0 <= blur <= WIDEST_BLUR, f'"blur" must be from 0 to {WIDEST_BLUR}')
+    bleed = _rows(entry.get("bleed"), "bleed", BLOCK)
+    is_filter = len(bleed) in (0, 2) and all(0.01 <= min(each) <= max(each) <= 1 for each in bleed)
+    _require(is_filter, '"bleed" must have no or two lists, of numbers from 0.01 to 1')
+    return Traits(varies, bleed, blur, _count(entry, "repeats", 1, MOST_REPEATS))
+
+
+def _read_faults(entry: dict[str, Any]) -> Faults:
+    ((lines, columns),) = _rows([entry.get("stripes")], "stripes", 2)
+    ripple = _rows(entry.get("ripple"), "ripple", 3)
+    (pattern,), (share,) = (_numbers([entry.get(name)], name) for name in ("pattern", "share"))
+    sizes = lines, columns, pattern, share, *(wave[2] for wave in ripple)
+    is_sound = len(ripple) < 100 and all(abs(f) <= 1 for wave in ripple for f in wave[:2])
+    _require(is_sound and 0 <= min(sizes) <= max(sizes) < _WIDEST_RATIO, "a fault is out of range")
+    return Faults(_count(entry, "pixels", 0, 2**63), (lines, columns), ripple, pattern, share)
+
+
+def _count(entry: dict[str, Any], name: str, least: int, most: int) -> int:
+    value = entry.get(name)
+    if type(value) is not int or not least <= value <= most:
+        raise ValueError(f'"{name}" must be a whole number from {least} to {most}')
+    return value
+
+
+def _rows(values: object, name: str, length: int) -> tuple[tuple[float, ...], ...]:
+    rows = tuple(_numbers(each, name) for each in values) if isinstance(values, list) else ((),)
+    _require(all(len(row) == length for row in rows), f'"{name}" must have lists of {length}')
+    return rows
 
 
 def _numbers(values: object, name: str) -> tuple[float, ...]:

@@ -1,7 +1,7 @@
 """`NoiseModel`: what is known about the noise of an image."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
@@ -14,6 +14,7 @@ from nlh_cy._disk.drafts import publish
 from . import _format
 from ._color import Channels
 from ._curve import Curve, Doubles
+from ._faults.record import Faults, describe_faults
 from ._findings import Findings
 from ._map import sigma_of_plane
 from ._spectrum import is_correlated
@@ -49,11 +50,15 @@ class NoiseModel:
     # rows stand at the places of the channels that have noise.
     _spectra: tuple[tuple[float, ...], ...]
     _traits: tuple[Traits, ...] = ()  # by channel, or empty if none has any
+    _faults: tuple[Faults, ...] = ()  # the same
+    _repair: bool | Collection[str] = field(
+        default=False, compare=False
+    )  # that `describe` tells of
     _findings: Mapping[int, Findings] | None = field(default=None, compare=False)  # by channel
 
     @property
     def channels(self) -> Channels:
-        """How the channels were read: "color", "independent" or "spectral"."""
+        """How the channels were read: "color", "independent", "spectral" or "mosaic"."""
         return self._channels
 
     @property
@@ -77,6 +82,11 @@ class NoiseModel:
         """
         return np.array([curve.gain_and_offset()[1] for curve in self._curves])
 
+    @property
+    def faults(self) -> dict[str, str]:
+        """The sensor's faults that were seen: a short phrase, by the name of the repair for it."""
+        return Faults.together(self._faults).phrases()
+
     def describe(self) -> str:
         """Return a few sentences on what kind of noise this is."""
         kinds = {curve.kind for curve in self._curves if curve.overall}
@@ -95,6 +105,8 @@ class NoiseModel:
         )
         sentences = [f"The noise {strength}, and is {grain}."]
         sentences += (sentence for each in self._traits for sentence in each.describe())
+        sentences += ["It is a raw mosaic of 2×2 filters."] * (self._channels == "mosaic")
+        sentences += describe_faults(self.faults, self._repair)
         return " ".join(dict.fromkeys(sentences))
 
     @property
@@ -139,7 +151,9 @@ class NoiseModel:
 
     def to_json(self) -> str:
         """Return the text that `save` writes."""
-        return _format.write(self._channels, self._curves, self._spectra, self._traits)
+        return _format.write(
+            self._channels, self._curves, self._spectra, self._traits, self._faults
+        )
 
     @classmethod
     def from_json(cls, text: str | bytes) -> Self:
@@ -171,6 +185,6 @@ class NoiseModel:
         parts.append("correlated" if self._is_grainy else "white")
         if any(each.varies for each in self._traits):
             parts.append("varying")
-        if len(self._curves) > 1:
+        if len(self._curves) > 1 or self._channels == "mosaic":
             parts.append(self._channels)
         return f"<NoiseModel {', '.join(parts)}>"

@@ -1,8 +1,8 @@
 """A sample of an image, cleared of what is not noise."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +13,7 @@ from nlh_cy._planes.bands import rescaled
 from nlh_cy._planes.cells import cell_sums
 from nlh_cy._planes.masks import Mask, flat_areas
 from nlh_cy._planes.repeats import distinct_lines
+from ._mosaic import four_planes, least_detailed
 from ._traits import MOST_REPEATS
 
 _FARTHEST = 1e9  # in spreads from the median; keeps squares and their sums within float32
@@ -27,12 +28,50 @@ class Sample:
 
     tiles: Floats
     raw: Floats  # tiles that lack only their missing pixels
+    series: Floats  # frames from one place in a stack, in place of tiles; or none
     levels: tuple[float, ...]
     units: tuple[float, ...]
+    plane_pixels: int  # of the image
     repeats: int = 1  # The tiles lack lines and columns that were repeated up to this often.
 
+    def as_four_planes(self) -> Self:
+        """Each tile of a mosaic as four tiles. One sensor made them, so they have one model."""
+        tiles, raw, series = (
+            np.moveaxis(four_planes(each), 0, 1) for each in (self.tiles, self.raw, self.series)
+        )
+        tiles, raw = (
+            each.reshape(len(each), 4 * each.shape[2], *each.shape[3:]) for each in (tiles, raw)
+        )
+        return replace(self, tiles=tiles, raw=raw, series=series[:, 0])
 
-def sample_of(pieces: Sequence[NDArray[Any]], cleared: Sequence[NDArray[Any]]) -> Sample:
+    def without_aliasing(self) -> Self:
+        """Of the four planes of a mosaic, tiles in which to measure the noise."""
+        fours = self.tiles.reshape(
+            len(self.tiles), 4, self.tiles.shape[1] // 4, *self.tiles.shape[2:]
+        )
+        if not fours.size:
+            return self
+        return replace(
+            self, tiles=np.array([list(map(least_detailed, each.swapaxes(0, 1))) for each in fours])
+        )
+
+    def with_raw(self, mended: Mapping[int, Floats]) -> Self:
+        """The sample with other values in some channels, and the same gaps."""
+        tiles, raw = self.tiles.copy(), self.raw.copy()
+        for index, values in mended.items():
+            # A gap of one pixel was a hot one, which has been mended.
+            gaps = np.isnan(tiles[index]) & (values == raw[index])
+            gaps |= np.isnan(tiles[index]) & np.isnan(np.roll(tiles[index], 1, axis=-1))
+            tiles[index], raw[index] = np.where(gaps, np.nan, values), values
+        return replace(self, tiles=tiles, raw=raw)
+
+
+def sample_of(
+    pieces: Sequence[NDArray[Any]],
+    cleared: Sequence[NDArray[Any]],
+    frames: Sequence[NDArray[Any]],
+    plane_pixels: int,
+) -> Sample:
     """From pieces of an image, by channel, line and column, and `without_flat_areas` of each."""
     repeats = 1
     if kept := _distinct(pieces):
@@ -47,7 +86,13 @@ def sample_of(pieces: Sequence[NDArray[Any]], cleared: Sequence[NDArray[Any]]) -
         cleared = list(map(without_flat_areas, pieces))
     channels = map(_normalise, _stacked(cleared, axis=1), _stacked(pieces, axis=1))
     tiles, raw, levels, units = zip(*channels, strict=True)
-    return Sample(_stacked(tiles, axis=0), _stacked(raw, axis=0), levels, units, repeats)
+    series = np.empty((len(levels), 0, BLOCK, BLOCK), np.float32)
+    if frames and repeats == 1:
+        by_channel = zip(np.stack(frames, axis=1), levels, units, strict=True)
+        series = np.array([rescaled(*each, _FARTHEST) for each in by_channel])
+    return Sample(
+        _stacked(tiles, axis=0), _stacked(raw, axis=0), series, levels, units, plane_pixels, repeats
+    )
 
 
 def _distinct(pieces: Sequence[NDArray[Any]]) -> list[tuple[Mask, Mask]]:

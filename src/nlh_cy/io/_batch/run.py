@@ -9,7 +9,7 @@ from functools import partial
 from pathlib import Path
 
 from nlh_cy._disk.drafts import remove_leftovers
-from nlh_cy._options import Options, Sigma
+from nlh_cy._options import Options, Repairs, Sigma
 from nlh_cy._preset import Preset
 from nlh_cy.io._formats.detect import is_image_name
 from nlh_cy.io._job.settings import MAX_GIGAPIXELS, PathName, Settings, as_path, load_model
@@ -37,6 +37,8 @@ def denoise_files(
     preset: str | Preset = Options.preset,
     channels: str = Options.channels,
     neighbors: int | str = Options.neighbors,
+    repair: Repairs = Options.repair,
+    linear_light: bool = Options.linear_light,
     workers: int | None = None,
     axes: str | None = None,
     dtype: str | None = None,
@@ -58,7 +60,7 @@ def denoise_files(
         Files, folders and glob patterns.
     output : path
         A folder, which is made if need be. For one input file it may be the new file's name.
-    sigma, noise, strength, preset, channels, neighbors, workers
+    sigma, noise, strength, preset, channels, neighbors, repair, linear_light, workers
         As in `denoise_nlh`. `noise` may also be the path of a saved `NoiseModel`.
     axes : str, optional
         One letter per axis, such as "TCYX", in place of what the file says.
@@ -99,7 +101,17 @@ def denoise_files(
     OSError
         After the work, if the report cannot be written.
     """
-    options = Options(sigma, load_model(noise), strength, preset, channels, neighbors, workers)
+    options = Options(
+        sigma,
+        load_model(noise),
+        strength,
+        preset,
+        channels,
+        neighbors,
+        workers,
+        repair,
+        linear_light,
+    )
     settings = Settings.checked(max_gigapixels, options, axes, dtype, quality)
     pairs = plan(inputs, output, recursive, overwrite)
     report_path = None if report is None else _report_path(report, pairs, noise, overwrite)

@@ -1,0 +1,91 @@
+"""From an image and the options to the plan that all its parts share."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+
+from . import _arguments as check
+from ._core.threads import Runner
+from ._engine.sampling import take_sample
+from ._engine.volume import Volume
+from ._engine.windows import LONGEST_WINDOW, SHORTEST_MOVIE
+from ._method.plan import Plan
+from ._method.recipes import LONGEST_SLAB, RECIPES
+from ._options import Options
+from ._preset import published_recipe
+from .noise._estimate import white_model
+from .noise._examine import estimate_model, with_faults
+from .noise._model import NoiseModel
+from .noise._sample import Sample
+from .noise._sigma import published_model
+
+
+def make_plan(volume: Volume, options: Options, runner: Runner) -> Plan:
+    sample = cache(lambda: take_sample(volume, with_series=bool(options.repair)))
+    with runner.part(0.8):
+        model = _model(volume, sample, options, runner)
+    if options.repair and not (model._faults and options.repair in (True, model._repair)):
+        model = with_faults(model, sample(), options.channels, options.repair, runner)
+    is_blind = options.sigma is None and options.noise is None
+    if options.is_published_method:
+        recipe = published_recipe(options.preset, is_blind and model.channels == "color")
+    else:
+        recipe = RECIPES[str(options.preset)]
+    frames = LONGEST_WINDOW if isinstance(options.neighbors, str) else options.neighbors + 1
+    is_movie = not options.is_published_method and min(frames, volume.depth) >= SHORTEST_MOVIE
+    slab = recipe.slab if is_movie or isinstance(options.neighbors, str) else frames
+    slab = max(min(slab, LONGEST_SLAB, volume.depth), 1)
+    plan = Plan.of(
+        model,
+        options.channels,
+        recipe,
+        options.strength,
+        slab,
+        options.repair,
+        options.sigma is None,
+    )
+    is_movie &= any(group.basis is not None for group in plan.groups)
+    window = min(frames, LONGEST_WINDOW) if is_movie else LONGEST_WINDOW * plan.repairs_pattern
+    sigmas = np.asarray(options.sigma)
+    return replace(
+        plan,
+        window=window,
+        is_movie=is_movie,
+        sigmas=sigmas if sigmas.ndim > 1 else None,
+        white=_white(volume, model) if options.linear_light else 0.0,
+        # Whoever gives σ, or asks for less than all, has chosen what to leave.
+        is_checked=options.sigma is None
+        and options.strength >= 1
+        and not options.is_published_method,
+    )
+
+
+def _model(
+    volume: Volume, sample: Callable[[], Sample], options: Options, runner: Runner
+) -> NoiseModel:
+    if options.noise is not None:
+        if len(options.noise.sigma) != volume.channels:
+            raise ValueError(
+                f"noise is a model of {len(options.noise.sigma)} channel(s), but the image has "
+                f"{volume.channels}. Check channel_axis, or estimate the noise of this image."
+            )
+        return options.noise
+    if options.sigma is not None or not options.strength:
+        sigma = 0 if options.sigma is None else options.sigma
+        sigmas = check.sigma_by_channel(sigma, volume)
+        return white_model(sample, sigmas, options.channels)
+    estimate = published_model if options.is_published_method else estimate_model
+    return estimate(sample(), options.channels, runner)
+
+
+def _white(volume: Volume, model: NoiseModel) -> float:
+    """The code of white. For floats the model tells, so that it is the same in every part."""
+    if volume.array.dtype.kind in "iu":
+        return float(min(np.iinfo(volume.array.dtype).max, 65535))
+    # No photograph has noise of a quarter of its range.
+    highest = max(
+        (max(curve.intensities[-1] / 1.5, 4 * curve.overall) for curve in model._curves), default=0
+    )
+    return next((white for white in (1.0, 255.0) if highest <= white), 65535.0)

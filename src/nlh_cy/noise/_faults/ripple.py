@@ -1,0 +1,127 @@
+"""Periodic interference: one sinusoid, with no harmonics and one amplitude everywhere."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nlh_cy._core.passes import Floats
+
+Wave = tuple[float, float]  # cycles a pixel, down and across
+
+SHORTEST = 48  # pixels each way
+_MOST_WAVES = 4
+_SLOWEST = 0.025  # cycles a pixel. Below it lies the scene.
+_PEAK = 40.0  # Power over the median around it. Noise reaches that at one frequency in 10¹².
+_HARMONIC = 0.06  # of the amplitude, at most
+_UNEVEN = 0.12  # Spread of the amplitude, at most. Fringes of light follow the scene's brightness.
+
+
+def find_waves(tiles: Floats, insists: bool) -> tuple[tuple[float, ...], ...]:
+    """Frequencies and amplitudes, strongest first. `insists` takes any sharp peak for ripple."""
+    waves: list[tuple[float, ...]] = []
+    if min(tiles.shape[1:]) < SHORTEST:
+        return ()
+    while len(waves) < _MOST_WAVES and (wave := _sharpest_peak(tiles)):
+        wave = _refined(tiles[0], wave)
+        if not (insists or _is_the_sensors(tiles, wave)):
+            break
+        amplitude = float(np.mean([abs(_amplitude(tile, wave)) for tile in tiles]))
+        waves.append((*wave, amplitude))
+        tiles = np.array([tile - fitted_wave(tile, wave) for tile in tiles])
+    return tuple(waves)
+
+
+def fitted_wave(tile: Floats, wave: Wave) -> Floats:
+    """The wave as this tile has it: its phase, amplitude and exact frequency differ by frame."""
+    wave = _refined(tile, wave)
+    down, across = (
+        np.exp(2j * np.pi * f * np.arange(n)) for f, n in zip(wave, tile.shape, strict=True)
+    )
+    return np.asarray(np.outer(_amplitude(tile, wave) * down, across).real, np.float32)
+
+
+def _sharpest_peak(tiles: Floats) -> Wave | None:
+    from scipy.fft import rfft2
+
+    window = np.outer(*map(np.hanning, tiles.shape[1:])).astype(np.float32)
+    spectra = rfft2((tiles - tiles.mean(axis=(1, 2), keepdims=True)) * window)
+    power = np.mean(spectra.real**2 + spectra.imag**2, axis=0)
+    down, across = np.fft.fftfreq(tiles.shape[1]), np.fft.rfftfreq(tiles.shape[2])
+    squares = down[:, None] ** 2 + across**2
+    # The scene's power falls about as the square of the frequency.
+    ranked = np.where(squares > _SLOWEST**2, power * np.minimum(squares, 0.04), 0).ravel()
+    offsets = np.array([-6, -5, -4, -3, 3, 4, 5, 6])
+    for y, x in zip(*np.unravel_index(np.argsort(ranked)[:-9:-1], power.shape), strict=True):
+        # Along both axes, since stripes and the edges of the scene make ridges.
+        columns = np.minimum(abs(x + offsets), 2 * (len(across) - 1) - x - offsets)
+        around = max(np.median(power[(y + offsets) % len(down), x]), np.median(power[y, columns]))
+        if power[y, x] > _PEAK * around:
+            return float(down[y]), float(across[x])
+    return None
+
+
+def _amplitude(tile: Floats, wave: Wave, leaning: int | None = None) -> complex:
+    """Under a window; or its first moment, `leaning` along an axis, in units of the window's."""
+    phasors = []
+    for axis, (frequency, size) in enumerate(zip(wave, tile.shape, strict=True)):
+        window, places = np.hanning(size + 2)[1:-1], np.arange(size) - (size - 1) / 2
+        weights = (
+            window * places / np.sum(window * places**2)
+            if axis == leaning
+            else window / window.sum()
+        )
+        phasors.append(weights * np.exp(-2j * np.pi * frequency * np.arange(size)))
+    centred = tile - tile.mean()
+    real, imaginary = (
+        np.einsum("yx,x->y", centred, part.astype(np.float32))
+        for part in (phasors[1].real, phasors[1].imag)
+    )
+    return complex(np.sum(phasors[0] * (real + 1j * imaginary))) * (1 if _is_real(wave) else 2)
+
+
+def _is_real(wave: Wave) -> bool:
+    """At the corners of the spectrum a wave is its own mirror image."""
+    return all(abs(2 * f - round(2 * f)) < 0.004 for f in wave)
+
+
+def _refined(tile: Floats, wave: Wave) -> Wave:
+    for _ in range(0 if _is_real(wave) else 3):
+        amplitude = _amplitude(tile, wave) + 1e-30
+        slopes = [(_amplitude(tile, wave, axis) / amplitude).imag / (2 * np.pi) for axis in (0, 1)]
+        down, across = np.clip(slopes, *np.outer((-0.5, 0.5), 1 / np.array(tile.shape)))
+        wave = wave[0] + float(down), wave[1] + float(across)
+    return wave
+
+
+def _is_the_sensors(tiles: Floats, wave: Wave) -> bool:
+    def size(
+        down: float, across: float, pieces: NDArray[np.float32] = tiles
+    ) -> NDArray[np.float64]:
+        return np.array([abs(_amplitude(each, (down, across))) for each in pieces])
+
+    # Lines two or three pixels apart are a pure sinusoid too.
+    if _is_real(wave) or _is_real((1.5 * wave[0], 1.5 * wave[1])):
+        return False
+    amplitude = size(*wave).mean()
+    # The same wave across the first makes a grid.
+    for other in ((2 * wave[0], 2 * wave[1]), (3 * wave[0], 3 * wave[1]), (wave[1], -wave[0])):
+        folded = [abs((np.multiply(sign, other) - wave + 0.5) % 1 - 0.5).max() for sign in (1, -1)]
+        is_apart = min(folded) > 0.01 and abs((np.array(other) + 0.5) % 1 - 0.5).max() > _SLOWEST
+        chance = size(other[0] + 0.03, other[1] + 0.03).mean()
+        if is_apart and size(*other).mean() > _HARMONIC * amplitude + 3 * chance:
+            return False
+    side = min(32, min(tiles.shape[1:]) // 3)
+    tall, wide = (n // side for n in tiles.shape[1:])
+    pieces = (
+        tiles[:2, : tall * side, : wide * side].reshape(-1, tall, side, wide, side).swapaxes(2, 3)
+    )
+    pieces = pieces.reshape(-1, side, side)
+    turned = np.hypot(*wave) * np.array([0.6, 0.8]) * (1, np.sign(wave[0] * wave[1]) * -1 or 1)
+    sizes, chance = size(*wave, pieces), np.mean(size(turned[0], turned[1], pieces) ** 2) / 2
+    brightness = pieces.mean(axis=(1, 2))
+    follows = np.sum((sizes - sizes.mean()) * (brightness - brightness.mean()))
+    by_chance = sizes.std() * brightness.std() * np.sqrt(len(sizes))
+    # A large amplitude may follow the brightness a little, where the scene leaks into it.
+    is_light = (
+        follows > 2.3 * by_chance and follows / len(sizes) > 0.04 * amplitude * brightness.std()
+    )
+    return bool(sizes.var() < (_UNEVEN * amplitude) ** 2 + 1.5 * chance and not is_light)
