@@ -168,3 +168,15 @@ def test_the_manual_lists_every_option():
     for subcommand in command.commands.values():
         for name in (name for option in subcommand.params for name in option.opts):
             assert not name.startswith("--") or name in manual
+
+
+def test_faults_are_named_in_a_note_and_repaired_on_request(nlh):
+    rng = np.random.default_rng(0)
+    image = rng.normal(100, 5, (96, 96)) + 500 * (rng.random((96, 96)) < 0.005)
+    tifffile.imwrite("hot.tif", image.astype("uint16"))
+    assert "--repair pixels" in nlh("estimate hot.tif").output
+    assert "hot or dead pixels, which" in nlh("denoise hot.tif -o kept.tif").output
+    assert tifffile.imread("kept.tif").max() > 500
+    for number, flags in enumerate(["--repair", "--sigma 5 --repair pixels,ripple"]):
+        assert "repaired: " in nlh(f"denoise {flags} hot.tif -o {number}.tif").output
+        assert tifffile.imread(f"{number}.tif").max() < 120

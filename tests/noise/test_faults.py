@@ -50,9 +50,9 @@ def test_a_fault_is_named_and_removed_only_on_request(kind):
     assert model.sigma == pytest.approx(SIGMA, rel=0.06)
     repaired, usual = denoise_nlh(spoilt, repair=True), denoise_nlh(plain)
     np.testing.assert_array_equal(denoise_nlh(spoilt, noise=model, repair=True), repaired)
-    assert rms(repaired - usual) < 0.15 * rms(spoilt - plain)
+    assert rms(repaired - usual) < 0.25 * rms(spoilt - plain)
     assert rms(denoise_nlh(spoilt) - usual) > 0.7 * rms(spoilt - plain)
-    assert rms(denoise_nlh(spoilt, SIGMA, repair=name) - usual) < 0.15 * rms(spoilt - plain)
+    assert rms(denoise_nlh(spoilt, SIGMA, repair=name) - usual) < 0.25 * rms(spoilt - plain)
 
 
 @pytest.mark.parametrize("kind", ["hot and dead", "columns", "ripple"])

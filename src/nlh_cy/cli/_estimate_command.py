@@ -45,7 +45,7 @@ Examples:
 @click.option(
     "--plot", metavar="PLOT.png", help="Save its plot (PNG, PDF or SVG), in the same way."
 )
-@shared.denoising_options("channels", "workers")
+@shared.denoising_options("channels", "repair", "workers")
 @shared.axes
 @shared.series
 @shared.recursive

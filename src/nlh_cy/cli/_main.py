@@ -1,7 +1,9 @@
 """The group of commands, and how the process ends."""
 
+import glob
 import io
 import logging
+import os
 import signal
 import sys
 from typing import NoReturn
@@ -26,6 +28,15 @@ Run "nlh COMMAND --help" for a command's options.
 
 
 class _Group(click.Group):
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        """`--repair` needs no value, and must not take the name of an input for one."""
+        is_input = [os.path.lexists(word) or glob.has_magic(word) for word in args[1:]] + [False]
+        words = zip(args, is_input, strict=False)
+        bare = [
+            "--repair=all" if word == "--repair" and next_is else word for word, next_is in words
+        ]
+        return super().parse_args(ctx, bare)
+
     def invoke(self, ctx: click.Context) -> object:
         try:
             return super().invoke(ctx)

@@ -124,7 +124,7 @@ def measure_noise(sample: Sample, channels: str, runner: Runner) -> NoiseModel:
     spectra = np.ones((count, len(FREQUENCIES)))
     for group in runner.each([noisy] if mode == "color" else [[index] for index in noisy]):
         if mode == "mosaic" and group[0] not in sparse:
-            # A sensor's own values have white noise and no level; what looks otherwise is the scene.
+            # A sensor's own values have white noise and no level. All else is the scene.
             curve, share = _white_curve(measured[group[0]].floor)
             found = _Found([curve.scaled(share)], spectra[group], Traits(), [measured[group[0]]])
         elif all(index in measured for index in group) and not all(k in sparse for k in group):

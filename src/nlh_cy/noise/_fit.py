@@ -35,7 +35,7 @@ def fit_curve(floor: Floor, rings: slice, correlated: bool) -> Curve:
     errors = np.hypot(by_chance, _CURVE_ERRORS[correlated])
     points = _Points(floor.means, variances, errors, _ERROR_PER_DOUBT[correlated] * doubts)
     fits: dict[Kind, tuple[Doubles, float]] = {"constant": _fit(_constant, points)}
-    if len(floor.means) > 2 and fits["constant"][1] > _EVIDENCE["line"]:
+    if len(floor.means) > 1 and fits["constant"][1] > _EVIDENCE["line"]:
         fits |= {"line": _fit(_line, points), "curve": _fit(_smooth, points)}
     if "line" in fits and fits["line"][0][-1] <= fits["line"][0][0]:
         del fits["line"]  # Followed to its end, a falling line would reach zero.

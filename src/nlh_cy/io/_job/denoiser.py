@@ -18,6 +18,7 @@ from nlh_cy.io._image.errors import FileError
 from nlh_cy.io._image.room import memory
 from nlh_cy.io._image.source import Image
 from nlh_cy.io._image.values import Block, Rounding
+from nlh_cy.noise._faults.record import describe_faults
 from nlh_cy.noise._model import NoiseModel
 from nlh_cy.noise._warning import NoiseWarning
 from .settings import Settings
@@ -45,6 +46,8 @@ class Denoiser:
     def __init__(self, image: Image, settings: Settings, stream: bool = False) -> None:
         self.image = image
         self.options: Options = settings.options
+        if image.mosaic and self.options.channels == "auto":
+            self.options = replace(self.options, channels="mosaic")
         self.layout = Layout.of(image, settings.axes)
         self.streams = stream or image.size > most_in_memory()
 
@@ -84,11 +87,26 @@ class Denoiser:
         options = self.options
         with NoiseWarning.collect() as notes:
             model = estimate_noise(
-                self.arranged, channel_axis=-1, channels=options.channels, workers=options.workers
+                self.arranged,
+                channel_axis=-1,
+                channels=options.channels,
+                repair=options.repair,
+                workers=options.workers,
             )
         return Assumption(tuple(model.sigma.tolist()), model, tuple(notes))
 
     def assume(self) -> Assumption:
+        """The noise, with notes on the sensor's faults."""
+        options, assumption = self.options, self._noise()
+        if assumption.sigma and options.repair and assumption.model in (None, options.noise):
+            seen = self.estimate().model  # The noise was given, but the faults are this image's.
+        else:
+            seen = assumption.model
+        sentences = describe_faults(seen.faults, options.repair) if seen else []
+        notes = (sentence[0].lower() + sentence[1:-1] for sentence in sentences)
+        return replace(assumption, notes=(*assumption.notes, *notes))
+
+    def _noise(self) -> Assumption:
         options, count = self.options, self.layout.colors
         if options.strength == 0:
             return Assumption()

@@ -5,9 +5,8 @@ import numpy as np
 from nlh_cy._core.passes import Floats
 from .stripes import SHORTEST
 
-_STANDS_OUT = (
-    5.0  # times as far from its neighbours as the columns around it, along most of its length
-)
+# So many times as far from its neighbours as the columns around it, along half of its length
+_STANDS_OUT = 3.0
 _LONE = 0.02  # of the columns, at most. More are a grid in the scene.
 _OTHER_GAIN = 0.15  # A real line adds its light to the scene's, and so has the gain of the rest.
 
@@ -19,7 +18,7 @@ def bad_columns(tile: Floats) -> Floats:
         return found
     lines = tile[:: len(tile) // 64 + 1]
     left, own, right = lines[:, :-2], lines[:, 1:-1], lines[:, 2:]
-    away = np.sort(abs(2 * own - left - right) / 2, axis=0)[len(lines) // 3]
+    away = np.median(abs(2 * own - left - right), axis=0)
     padded = np.pad(away, 4, "reflect")
     around = np.median([padded[4 + k :][: len(away)] for k in (-4, -3, -2, 2, 3, 4)], axis=0)
     # One pixel wide, it puts its neighbours half as far off.

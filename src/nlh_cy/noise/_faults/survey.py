@@ -52,7 +52,7 @@ def find_faults(
     )
     return Faults(
         pixels,
-        (lines, columns),
+        (lines * (lines > _LEAST_SIZE), columns * (columns > _LEAST_SIZE)),
         waves,
         pattern * (pattern > _LEAST_SIZE),
         min(pixels / plane_pixels, 1),
