@@ -6,14 +6,15 @@ import numpy as np
 
 from nlh_cy._core.passes import Floats
 from nlh_cy._core.threads import Runner
-from nlh_cy._planes.cells import blur
+from nlh_cy._planes.cells import blur, cell_sums
 from nlh_cy._planes.masks import filled
 from ._areas import block_table, ring_mean
-from ._curve import Curve
+from ._curve import Curve, Doubles
 from ._floor import TOP_RINGS
 from ._traits import WIDEST_BLUR
 
 _FEW = 1.0  # Photons a pixel. With more, a blur gains nothing, and the floor can be measured.
+_CELL = 24
 
 
 def count_photons(tiles: Floats, runner: Runner) -> tuple[Curve, float] | None:
@@ -52,6 +53,8 @@ def count_photons(tiles: Floats, runner: Runner) -> tuple[Curve, float] | None:
     is_white = energies[2].mean() < 1.5 * variance
     if not (is_white and 0.4 < gain * second / third < 2.5 and variance < _FEW * gain**2):
         return None
+    if _are_hot_pixels(tiles, spikes, gain):
+        return None
     least = 1e-4 * gain**2  # A curve cannot start at no noise at all.
     start = float(means[dark].mean(dtype=float))
     floor = max(float(variances[dark].mean()) - gain * (start - _darkness(tiles, start)), least)
@@ -59,6 +62,17 @@ def count_photons(tiles: Floats, runner: Runner) -> tuple[Curve, float] | None:
     sigmas = math.sqrt(floor), math.sqrt(floor + gain * span)
     curve = Curve("line", (float(start), float(start + span)), sigmas, math.sqrt(variance))
     return curve, _best_blur(tiles, variance)
+
+
+def _are_hot_pixels(tiles: Floats, spikes: Doubles, gain: float) -> bool:
+    """Spikes far above a noisy baseline are photons only if they gather where the light is."""
+    baseline = np.median(abs(spikes)) / 0.6745 / np.sqrt(6)
+    if not 0 < 8 * baseline < gain:
+        return False
+    tall, wide = (side // _CELL * _CELL for side in tiles.shape[1:])
+    is_spike = tiles[:, :tall, :wide] > np.nanmedian(tiles[:, ::4, ::4]) + 5 * baseline
+    counts = cell_sums(is_spike.astype(np.float32), _CELL)
+    return bool(counts.size and counts.var() < (1 + 4 * np.sqrt(2 / counts.size)) * counts.mean())
 
 
 def _best_blur(tiles: Floats, variance: float) -> float:
