@@ -74,6 +74,7 @@ class BatchWidget(Panel):
             "Settings that most folders do not need.",
             options.noise_group,
             *map(field, (options.channels, self.axes, options.neighbors, self.dtype)),
+            options.linear_light,
             field(options.workers),
             options.paper.group,
         )

@@ -13,6 +13,7 @@ from ._files.saving import Saving, results_to_save
 from ._files.targets import check_target, suggestion
 from ._layers import choices
 from ._layers.channels import by_image
+from ._layers.outcome import Findings
 from ._layers.results import add_result, is_denoised
 from ._layers.run import Run
 from ._layers.script import python_code
@@ -20,18 +21,17 @@ from ._operations import denoise_channels
 from ._preview.live import Preview
 from ._widgets.controls import Fold, Note, check_box, combo_box, field, holding, row
 from ._widgets.dialogs import ask_where_to_save
+from ._widgets.offer import RepairOffer
 from ._widgets.options import Options
 from ._widgets.panel import Panel
 from ._widgets.picker import LayerPicker, image_choices
 
 if TYPE_CHECKING:
-    from collections.abc import Sequence
     from pathlib import Path
 
     from napari import Viewer
     from napari.layers import Image
 
-    from nlh_cy import NoiseModel
     from ._layers.runner import Task
     from ._layers.settings import Settings
     from ._layers.source import Source
@@ -68,6 +68,7 @@ class DenoiseWidget(Panel):
         self.picker = LayerPicker(
             self._viewer, self._subscriptions, self._on_layers_changed, several=True
         )
+        self.offer = RepairOffer(self._repair)
         self.compare_box = check_box(
             "Compare before and after",
             "Split the view between the original and its result or preview. Drag the line, or "
@@ -115,6 +116,7 @@ class DenoiseWidget(Panel):
             self.picker.stack_field,
             field(options.neighbors),
             field(self.output),
+            options.linear_light,
             self.removed_box,
             field(options.workers),
             options.paper.group,
@@ -125,6 +127,7 @@ class DenoiseWidget(Panel):
             self.preview_box,
             self.preview_note,
             self._run_controls,
+            self.offer,
             self.compare_box,
             self.compare_note,
             holding(self.traces.plot),
@@ -174,7 +177,7 @@ class DenoiseWidget(Panel):
         chosen = [layer.unique_id for layer in self.picker.layers]
         if chosen != self._chosen and not self.busy:  # what was said was about another image
             self.status.say("")
-            self._show_findings([], [])
+            self._show_findings(Findings())
         self._chosen = chosen
         self.form.sigma_layer.reset_choices()
         self._on_busy_changed()
@@ -185,8 +188,14 @@ class DenoiseWidget(Panel):
         super()._on_busy_changed()
         self.save_button.enabled = not self.busy and bool(self._results())
 
-    def _show_findings(self, warnings: Sequence[str], models: Sequence[NoiseModel]) -> None:
-        self._warn(list(warnings))
+    def _show_findings(self, findings: Findings) -> None:
+        self._warn(findings.warnings)
+        self.offer.present(findings.models, findings.repair)
+
+    def _repair(self) -> None:
+        self.form.repair.value = True
+        if not self.preview_box.value:
+            self.run_button.native.click()
 
     def _on_preview_toggled(self, on: bool) -> None:
         if on:
@@ -223,7 +232,7 @@ class DenoiseWidget(Panel):
     def _run(self) -> None:
         sources, settings = self._inputs()
         self._end_preview()  # it would hide the result, and take half of the processor
-        self._show_findings([], [])
+        self._show_findings(Findings())
         self._work = Run(self._viewer, sources, settings, self.removed_box.value)
         self._start(self._work, "Denoising…")
 
@@ -232,7 +241,7 @@ class DenoiseWidget(Panel):
             self._work = None
             self.status.say(work.summary(task), problem=bool(work.failures))
             if work.added:
-                self._show_findings(task.warnings, work.models)
+                self._show_findings(Findings(task.warnings, work.models, work.settings.repair))
 
     def _results(self) -> list[Image]:
         return results_to_save(self._viewer, self.picker.layers)

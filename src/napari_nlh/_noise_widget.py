@@ -17,6 +17,7 @@ from ._layers.source import Source
 from ._widgets.controls import Choices, button, combo_box, field, row
 from ._widgets.dialogs import ask_and_load, ask_and_save
 from ._widgets.noise_report import NoiseReport
+from ._widgets.offer import RepairOffer
 from ._widgets.options import channels_box
 from ._widgets.panel import Panel
 from ._widgets.picker import LayerPicker
@@ -64,6 +65,7 @@ class NoiseWidget(Panel):
             "Save this noise as a model, for other images taken with the same settings.",
             self._save,
         )
+        self.offer = RepairOffer(partial(self._hand_over, repair=True))
         self.level_button = self._button(
             "Add as layer",
             "Add a layer that holds the noise's σ at each pixel of the image.",
@@ -77,6 +79,7 @@ class NoiseWidget(Panel):
             self.picker.channel_group,
             self._channels_field,
             self._run_controls,
+            self.offer,
             self.report.text,
             row(self.use_button, self.level_button),
             row(self.save_button, self.load_button),
@@ -174,6 +177,7 @@ class NoiseWidget(Panel):
         self._on_busy_changed()
         self.status.say("")
         self._warn([])
+        self.offer.present([])
         self.report.clear()
 
     def _keep(self, model: NoiseModel, origin: str, names: Sequence[str] = ()) -> None:
@@ -181,6 +185,7 @@ class NoiseWidget(Panel):
         self._on_busy_changed()
         self.status.say(f"The noise of “{origin}”:")
         self._warn([])
+        self.offer.present([model])
         self._present()
 
     def _present(self) -> None:
@@ -196,9 +201,12 @@ class NoiseWidget(Panel):
         if loaded := ask_and_load(self.load_button, self.status):
             self._keep(*loaded)
 
-    def _hand_over(self) -> None:
+    def _hand_over(self, *, repair: bool = False) -> None:
         if self.model is None:
             return
         denoise = DenoiseWidget.bring_up(self._viewer)
         denoise.picker.choose(self.picker.layers, self.picker.axes)
         denoise.form.use_model(self.model, self._origin)
+        if repair:
+            denoise.form.repair.value = True
+            denoise.run_button.native.click()

@@ -1,6 +1,6 @@
 """The operations on layers. They need no viewer, and magicgui can make a widget of them."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from typing import Annotated, Any, Literal
 
 from napari.layers import Image
@@ -29,6 +29,7 @@ _Sigma = Annotated[ArrayLike | Image | None, {"widget_type": "LiteralEvalLineEdi
 _Noise = Annotated[NoiseModel | None, _NO_CONTROL]
 _Channels = Annotated[str, _one_of(choices.CHANNELS)]
 _Neighbors = Annotated[int | str, _one_of(choices.NEIGHBORS)]
+_Repair = Annotated[bool | str | Collection[str], _one_of(choices.REPAIRS)]
 _ChannelAxis = Annotated[
     int | Literal["auto"] | None,
     _one_of([("Automatic", "auto"), ("None", None), *_AXES, ("Last", -1)]),
@@ -48,6 +49,8 @@ def denoise_layer(
     noise: _Noise = None,
     channels: _Channels = Settings.channels,
     neighbors: _Neighbors = Settings.neighbors,
+    repair: _Repair = Settings.repair,
+    linear_light: bool = Settings.linear_light,
     channel_axis: _ChannelAxis = "auto",
     stack_axis: _StackAxis = "auto",
     fourth_is_data: bool = False,
@@ -61,7 +64,7 @@ def denoise_layer(
     ----------
     layer : napari.layers.Image
         It is not changed. A dask, Zarr or multiscale layer gives a lazy result.
-    strength, preset, sigma, noise, channels, neighbors, workers, progress
+    strength, preset, sigma, noise, channels, neighbors, repair, linear_light, workers, progress
         As in `nlh_cy.denoise_nlh`. A map for `sigma` may also be a layer.
     channel_axis : int, "auto" or None
         "auto" takes an axis labelled c or channel, or else what the layer's file says. The
@@ -113,6 +116,7 @@ def estimate_layer_noise(
     layer: Image,
     *,
     channels: _Channels = Settings.channels,
+    repair: _Repair = Settings.repair,
     channel_axis: _ChannelAxis = "auto",
     stack_axis: _StackAxis = "auto",
     fourth_is_data: bool = False,

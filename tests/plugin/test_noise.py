@@ -206,6 +206,44 @@ def test_a_noise_warning_is_a_line_in_view(viewer, denoise, open_widget, qtbot):
     assert denoise.warning.value == estimate.warning.value == ""
 
 
+def with_hot_pixels():
+    rng = np.random.default_rng(1)
+    image = rng.normal(np.linspace(80, 160, 160), 10, (160, 160))
+    hot = tuple(rng.integers(2, 158, (2, 40)))
+    image[hot] += 400
+    return image, hot
+
+
+def test_a_fault_of_the_sensor_is_an_offer(viewer, denoise, qtbot):
+    image, hot = with_hot_pixels()
+    phrase = estimate_noise(image).faults["pixels"]
+    viewer.add_image(image)
+    denoise.preview_box.value = True
+    wait_for(denoise.preview, qtbot)
+    assert denoise.offer.note.value == f"Found {phrase}."
+    run(denoise, qtbot)
+    assert viewer.layers[-1].data[hot].mean() > 300
+    qtbot.waitUntil(lambda: is_in_view(denoise.offer.button))
+    press(denoise.offer.button)
+    wait_for(denoise, qtbot)
+    result = viewer.layers[-1]
+    assert_array_equal(result.data, library_result(image, repair=True))
+    assert result.data[hot].mean() < 160 and "repair=True" in result.metadata["nlh"]["python"]
+    assert denoise.offer.note.value == f"Repaired {phrase}."
+    assert not denoise.offer.button.native.isVisible()
+    viewer.add_image(noisy_image())
+    assert not denoise.offer.native.isVisible()
+
+
+def test_the_estimate_offers_the_repair_too(viewer, estimate, qtbot):
+    image, hot = with_hot_pixels()
+    viewer.add_image(image)
+    run(estimate, qtbot)
+    press(estimate.offer.button)
+    wait_for(viewer.window.dock_widgets["Denoise (NLH Denoiser)"], qtbot)
+    assert viewer.layers[-1].data[hot].mean() < 160
+
+
 def test_cancel_interrupts_the_estimate(viewer, estimate, qtbot, monkeypatch):
     started, real, endings = threading.Event(), compute.estimate_noise, []
 

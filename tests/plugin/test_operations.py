@@ -16,7 +16,7 @@ import napari_nlh
 from napari_nlh import denoise_channels, denoise_layer, estimate_layer_noise
 from napari_nlh._layers import choices
 from napari_nlh._widgets.progress import Pace
-from nlh_cy import NoiseModel, estimate_noise
+from nlh_cy import NoiseModel, denoise_nlh, estimate_noise
 from plugin.driving import library_result, noisy_colour, noisy_image
 
 RELEASED_RECORD = Path(__file__).parents[1] / "stored" / "layer-record-1.json"
@@ -74,11 +74,28 @@ def test_bad_arguments_get_advice(keywords, error, advice):
         denoise_channels(**{"layers": [Image(noisy_image((2, 32, 32)))]} | keywords)
 
 
-@pytest.mark.parametrize("kind", [kind for _, kind in choices.CHANNELS])
-def test_each_kind_of_image_is_the_librarys(kind):
-    image = noisy_image((8, 32, 32))
-    result = denoise_layer(Image(image), preset="fast", channels=kind, channel_axis=0)
-    assert_array_equal(result.data, library_result(image, channels=kind, channel_axis=0))
+@pytest.mark.parametrize(
+    "option",
+    [
+        *({"channels": kind} for _, kind in choices.CHANNELS),
+        *({"repair": repair} for _, repair in choices.REPAIRS),
+        {"repair": {"stripes", "pixels"}},
+        {"linear_light": True},
+    ],
+    ids=str,
+)
+def test_each_option_is_the_librarys(option):
+    image = noisy_image((8, 32, 32), np.uint8)
+    axis = None if option.get("channels") == "mosaic" else 0
+    result = denoise_layer(Image(image), preset="fast", channel_axis=axis, **option)
+    expected = library_result(image, channel_axis=axis, **option)
+    assert_array_equal(result.data, expected.astype(np.float32))
+    assert json.loads(json.dumps(result.metadata))["nlh"]["settings"].keys() >= option.keys()
+
+
+def test_every_option_of_the_library_is_offered():
+    offered = inspect.signature(denoise_layer).parameters.keys()
+    assert inspect.signature(denoise_nlh).parameters.keys() - offered == {"image", "preserve_range"}
 
 
 def test_magicgui_makes_widgets_of_the_operations(viewer):

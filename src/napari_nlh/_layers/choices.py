@@ -12,11 +12,20 @@ CHANNELS: Choices = [
     ("Colour photograph", "color"),
     ("Separate dyes", "independent"),
     ("Bands of a spectrum", "spectral"),
+    ("Raw Bayer mosaic", "mosaic"),
 ]
 NEIGHBORS: Choices = [
     ("Automatic", "auto"),
     ("None", 0),
     *((f"{count} on each side", count) for count in (1, 2, 3, 4, 7, 15, 30, 100)),
+]
+REPAIRS: Choices = [
+    ("Nothing", False),
+    ("All faults that are found", True),
+    ("Hot and dead pixels", "pixels"),
+    ("Stripes", "stripes"),
+    ("Ripple", "ripple"),
+    ("Fixed pattern", "pattern"),
 ]
 OUTPUTS: Choices = [
     ("Automatic", "auto"),

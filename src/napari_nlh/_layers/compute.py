@@ -23,7 +23,9 @@ def estimate(
     read: Callable[[], Any], channel_axis: int | None, settings: Settings, progress: Progress
 ) -> NoiseModel:
     """The noise of the image that `read` gives."""
-    keywords: dict[str, Any] = {"channels": settings.channels, "workers": settings.workers}
+    keywords: dict[str, Any] = {
+        name: getattr(settings, name) for name in ("channels", "repair", "workers")
+    }
     keywords["channel_axis"] = channel_axis
     return impatiently(lambda report: estimate_noise(read(), progress=report, **keywords), progress)
 

@@ -1,6 +1,6 @@
 """From a source and settings to the pixels of new layers. Runs off the GUI thread."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from math import prod
 from typing import Any
 
@@ -37,6 +37,15 @@ class Outcome:
     @property
     def is_lazy(self) -> bool:
         return isinstance(self.denoised[0][0], da.Array)
+
+
+@dataclass(frozen=True)
+class Findings:
+    """What the user should know of the noise, and the repairs that were in force."""
+
+    warnings: list[str] = field(default_factory=list)
+    models: list[NoiseModel] = field(default_factory=list)
+    repair: bool | tuple[str, ...] = False
 
 
 def denoise_source(

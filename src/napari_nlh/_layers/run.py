@@ -30,7 +30,7 @@ class Run:
         self, viewer: Viewer, sources: list[Source], settings: Settings, keep_removed: bool
     ) -> None:
         self._viewer, self._sources = viewer, sources
-        self._settings, self._keep_removed = settings, keep_removed
+        self.settings, self._keep_removed = settings, keep_removed
         self._waiting = {layer for source in sources for layer in source.layers}
         self._hints: dict[str, None] = {}
         self.added: list[str] = []
@@ -48,7 +48,7 @@ class Run:
             progress = partial(self._report, source, share_of(task.progress, done, share))
             try:
                 progress(0.0)
-                outcome = denoise_source(source, self._settings, progress, self._keep_removed)
+                outcome = denoise_source(source, self.settings, progress, self._keep_removed)
                 self.models += [outcome.noise] if outcome.noise else []
                 for index in range(len(source.layers)):  # one by one, as each takes napari a while
                     task.send(self._add_result, task, outcome, index)

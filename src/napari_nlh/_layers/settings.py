@@ -43,6 +43,8 @@ class Settings:
     noise: NoiseModel | None = None
     channels: str = DEFAULTS["channels"]
     neighbors: int | str = DEFAULTS["neighbors"]
+    repair: bool | tuple[str, ...] = DEFAULTS["repair"]
+    linear_light: bool = DEFAULTS["linear_light"]
     workers: int | None = None
     output: Literal["auto", "same", "float"] = "auto"
 
@@ -52,7 +54,12 @@ class Settings:
         sigma: Any = self.sigma
         if isinstance(sigma, Image) or np.ndim(sigma) > 1:
             object.__setattr__(self, "sigma", SigmaMap.of(sigma))
-        for name in ("strength", "sigma", "neighbors", "workers"):
+        repair: Any = self.repair
+        if isinstance(repair, str | set | frozenset):
+            object.__setattr__(
+                self, "repair", [repair] if isinstance(repair, str) else sorted(repair)
+            )
+        for name in ("strength", "sigma", "neighbors", "repair", "linear_light", "workers"):
             object.__setattr__(self, name, _plain(getattr(self, name)))
 
     @property
@@ -67,6 +74,13 @@ class Settings:
     @property
     def uses_neighbors(self) -> bool:
         return not self.is_published_method if self.neighbors == "auto" else bool(self.neighbors)
+
+    @property
+    def repairs_pattern(self) -> bool:
+        """That takes a long run of frames, whatever `neighbors` says."""
+        if isinstance(self.repair, tuple):
+            return "pattern" in self.repair
+        return bool(self.repair) and (self.noise is None or "pattern" in self.noise.faults)
 
     def keywords(self) -> dict[str, Any]:
         """The keywords that `denoise_nlh`, `denoise_region` and `denoise_files` share."""

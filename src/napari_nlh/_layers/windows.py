@@ -22,7 +22,14 @@ class _Read(BaseException):
 
 class Windows:
     def __init__(self, source: Source, data: Any, settings: Settings) -> None:
-        self._source, self._data, self._settings = source, data, settings
+        is_long = isinstance(settings.neighbors, int) and settings.neighbors + 1 >= _SHORTEST
+        if settings.repairs_pattern and not is_long:
+            settings = replace(settings, preset="fast", neighbors="auto")  # it has these windows
+        # A map of σ has the layer's order of axes, and the search for faults reads series too.
+        self._settings = replace(
+            settings, sigma=None if settings.sigma is None else 1, repair=False
+        )
+        self._source, self._data = source, data
         self._reads: dict[int, range] = {}
 
     def frames_with(self, frame: int) -> range:
@@ -55,12 +62,9 @@ class Windows:
 
         arranged = replace(source, has_alpha=False, stack_axis=stack)
         pixel = with_part(whole((1,) * len(shape)), stack, slice(frame, frame + 1))
-        # A map of σ has the layer's order of axes, and no bearing on the windows.
-        settings = (
-            self._settings if self._settings.sigma is None else replace(self._settings, sigma=1)
-        )
         try:
-            denoise_part(arranged, OnDemand(watch, tuple(shape), data.dtype), settings, pixel, None)
+            watched = OnDemand(watch, tuple(shape), data.dtype)
+            denoise_part(arranged, watched, self._settings, pixel, None)
         except _Read as read:
             frames: range = read.args[0]
             return frames

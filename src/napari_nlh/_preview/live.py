@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from itertools import takewhile
@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 from qtpy.QtCore import QObject
 
 from napari_nlh._layers.lazy import with_part
+from napari_nlh._layers.outcome import Findings
 from napari_nlh._layers.parts import Parts
 from napari_nlh._layers.results import GEOMETRY
 from napari_nlh._layers.viewport import middle, visible_region
@@ -56,7 +57,7 @@ class Preview:
         owner: QObject,
         inputs: Callable[[], tuple[list[Source], Settings]],
         note: Note,
-        on_findings: Callable[[Sequence[str], Sequence[NoiseModel]], object],
+        on_findings: Callable[[Findings], object],
         on_layer_deleted: Callable[[], object],
     ) -> None:
         self._viewer, self._inputs, self._note = viewer, inputs, note
@@ -225,12 +226,12 @@ class Preview:
         if self._views:
             self._note.say(self._state(has_picture=shown == len(self._views), is_final=not finals))
             if shown == len(self._views):
-                self._on_findings(warnings, models)
+                self._on_findings(Findings(warnings, models, self._views[0].settings.repair))
 
     def _measuring(self, view: _View) -> Measuring | None:
         if not view.settings.needs_estimate:
             return None
-        key = view.key, view.settings.channels
+        key = view.key, view.settings.channels, view.settings.repair
         return self._noise.setdefault(key, Measuring(view.source, view.settings))
 
     def _stages(self, view: _View, noise: NoiseModel | None) -> list[Denoising]:

@@ -34,11 +34,16 @@ def stages_of(source: Source, settings: Settings, region: Region) -> list[tuple[
     """From the roughest to the result. The region names one channel, and stands for all."""
     is_large = size_of(region) > _QUICK_PIXELS
     drafts: list[str | Preset] = [_SKETCH] * is_large
-    is_stack = source.stack_axis is not None and settings.uses_neighbors
+    is_stack = source.stack_axis is not None and (
+        settings.uses_neighbors or settings.repairs_pattern
+    )
     if is_stack and (not is_large or source.shape[source.stack_axis or 0] >= _DEEP_STACK):
         drafts.append("fast")
+    # A draft has no time to search for faults, or for the many frames that a pattern needs.
+    is_quick = settings.noise and settings.noise.faults and not settings.repairs_pattern
+    alone = replace(settings, neighbors=0, repair=settings.repair if is_quick else False)
     return [
-        *((replace(settings, preset=d, neighbors=0), middle(region, _DRAFT_SIDE)) for d in drafts),
+        *((replace(alone, preset=d), middle(region, _DRAFT_SIDE)) for d in drafts),
         (settings, middle(region, LARGEST_SIDE)),
     ]
 

@@ -11,7 +11,7 @@ from qtpy.QtWidgets import QAbstractSpinBox
 from napari_nlh._layers import choices
 from napari_nlh._layers.settings import Settings
 from nlh_cy import NoiseModel
-from .controls import Choices, Note, button, column, combo_box, field, tip
+from .controls import Choices, Note, button, check_box, column, combo_box, field, tip
 from .dialogs import ask_and_load
 from .paper_options import PaperOptions
 
@@ -125,6 +125,17 @@ class Options:
             "as help. None treats every slice on its own.",
             choices.NEIGHBORS,
         )
+        self.repair = combo_box(
+            "Repair",
+            "Remove what the sensor adds to the image. Naming one fault insists on it, even where "
+            "there is little evidence.",
+            choices.REPAIRS,
+        )
+        self.linear_light = check_box(
+            "Keep the light of dark photographs",
+            "For sRGB pictures: keep the mean of the light and not of the stored values, so that "
+            "noisy shadows do not get darker. Leave it off for measurements.",
+        )
         self.workers = combo_box(
             "Threads",
             "How many processor cores to use. The result is the same with any number.",
@@ -137,7 +148,11 @@ class Options:
         self._model_group = column(self.model_note, self.load_button, self.noise)
         self.main_group = column(field(self.strength), field(self.quality), self.reminder)
         self.noise_group = column(
-            field(self.noise_source), self._sigma_field, self._map_field, self._model_group
+            field(self.noise_source),
+            self._sigma_field,
+            self._map_field,
+            self._model_group,
+            field(self.repair),
         )
         self._show_relevant()
         for control in (
@@ -147,13 +162,15 @@ class Options:
             self.sigma_layer,
             self.channels,
             self.neighbors,
+            self.repair,
+            self.linear_light,
         ):
             control.changed.connect(self._refresh)
         self.sigma.changed.connect(self._on_sigma_set)
 
     def controls(self) -> dict[str, Widget]:
         """By the keyword that each stands for."""
-        names = ("strength", "sigma", "noise", "channels", "neighbors", "workers")
+        names = [name for name in Settings().keywords() if name != "preset"]
         return {"preset": self.quality} | {name: getattr(self, name) for name in names}
 
     def settings(self) -> Settings:
@@ -171,6 +188,8 @@ class Options:
             noise=self.noise.value if source == "model" else None,
             channels=self.channels.value,
             neighbors=self.neighbors.value,
+            repair=self.repair.value,
+            linear_light=self.linear_light.value,
             workers=self.workers.value,
         )
 

@@ -1,0 +1,37 @@
+"""The sensor's faults that were found, with a button that has them repaired."""
+
+from collections.abc import Callable, Collection, Iterable
+
+from magicgui.widgets import Container, Widget
+
+from nlh_cy import NoiseModel
+from .controls import Note, button
+
+
+class RepairOffer(Container[Widget]):
+    """Out of view unless there are faults."""
+
+    def __init__(self, on_accept: Callable[[], object]) -> None:
+        self.note = Note()
+        self.button = button(
+            "Repair", "Denoise with these faults of the sensor removed.", on_accept
+        )
+        super().__init__(widgets=[self.note, self.button], layout="horizontal", labels=False)
+        self.margins = (0, 0, 0, 0)
+        self.native.layout().setStretch(0, 1)
+        self.visible = False
+
+    def present(self, models: Iterable[NoiseModel], repair: bool | Collection[str] = False) -> None:
+        """`repair` is the option that was in force."""
+        found: dict[str, bool] = {}
+        for model in models:
+            for name, phrase in model.faults.items():
+                found[phrase] = repair if isinstance(repair, bool) else name in repair
+        sentences = [
+            f"{verb} {', '.join(phrases)}."
+            for verb, is_repaired in (("Repaired", True), ("Found", False))
+            if (phrases := [phrase for phrase in found if found[phrase] == is_repaired])
+        ]
+        is_open = not all(found.values())
+        self.note.say(" ".join(sentences), problem=is_open)
+        self.button.visible, self.visible = is_open, bool(found)
