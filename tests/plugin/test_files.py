@@ -10,6 +10,7 @@ from PIL import Image as Picture
 from qtpy.QtCore import QTimer
 from qtpy.QtWidgets import QApplication, QPushButton
 
+from napari_nlh import denoise_layer
 from nlh_cy import denoise_files, estimate_noise, open_image, save_image
 from plugin.driving import (
     LONG_WAIT,
@@ -150,6 +151,18 @@ def test_any_layout_goes_back_as_it_came(viewer, tmp_path, axes, shape, count, o
     viewer.layers.reverse()
     viewer.layers.save(str(saved), plugin=OURS)
     assert_same_image(saved, source)
+
+
+def test_a_file_that_says_it_is_a_mosaic_is_denoised_as_one(viewer, tmp_path):
+    image = noisy_image(dtype=np.int16)
+    cards = {"SIMPLE": "T", "BITPIX": 16, "NAXIS": 2, "NAXIS1": 80, "NAXIS2": 64}
+    lines = [f"{key:8}= {value:>20}" for key, value in cards.items()] + ["BAYERPAT= 'RGGB'", "END"]
+    header = "".join(line.ljust(80) for line in lines).ljust(2880).encode()
+    (tmp_path / "raw.fits").write_bytes(header + image.astype(">i2").tobytes().ljust(11520, b"\0"))
+    [layer] = viewer.open(tmp_path / "raw.fits", plugin=OURS)
+    result = denoise_layer(layer, preset="fast", sigma=10).data
+    assert_allclose(result, library_result(image, channels="mosaic", sigma=10), atol=1e-3)
+    assert np.abs(result - library_result(image, sigma=10)).max() > 1
 
 
 def test_reader_leaves_plain_files_and_explains_broken_ones(viewer, tmp_path):

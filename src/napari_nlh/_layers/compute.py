@@ -1,6 +1,7 @@
 """The library's functions, called on a source. They run off the GUI thread."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -32,6 +33,7 @@ def estimate(
 
 def measure(source: Source, data: Any, settings: Settings, progress: Progress) -> NoiseModel:
     """The noise of one level of a source."""
+    settings = replace(settings, channels=_channels(source, data, settings))
     return estimate(lambda: source.arranged(data), source.channel_axis, settings, progress)
 
 
@@ -39,7 +41,9 @@ def denoise_whole(
     source: Source, data: NDArray[Any], settings: Settings, progress: Progress
 ) -> NDArray[Any]:
     """The result for one level of a source."""
-    denoised = denoise_nlh(source.arranged(data), progress=progress, **_keywords(source, settings))
+    denoised = denoise_nlh(
+        source.arranged(data), progress=progress, **_keywords(source, data, settings)
+    )
     return _like_input(source, denoised, data, settings)
 
 
@@ -52,14 +56,22 @@ def denoise_part(
         first, second = source.swap
         wanted[first], wanted[second] = region[second], region[first]
     denoised = denoise_region(
-        source.arranged(data), tuple(wanted), progress=progress, **_keywords(source, settings)
+        source.arranged(data), tuple(wanted), progress=progress, **_keywords(source, data, settings)
     )
     original = np.asarray(data[region]) if source.has_alpha else None
     return _like_input(source, denoised, original, settings)
 
 
-def _keywords(source: Source, settings: Settings) -> dict[str, Any]:
+def _channels(source: Source, data: Any, settings: Settings) -> str:
+    """As in Batch, a file's word that it is a mosaic counts. Its coarser levels are none."""
+    origin = source.origins[0]
+    is_mosaic = origin and origin.image.mosaic and data.shape[-2:] == source.shape[-2:]
+    return "mosaic" if is_mosaic and settings.channels == "auto" else settings.channels
+
+
+def _keywords(source: Source, data: Any, settings: Settings) -> dict[str, Any]:
     keywords = {**settings.keywords(), "channel_axis": source.channel_axis, "preserve_range": True}
+    keywords["channels"] = _channels(source, data, settings)
     if isinstance(settings.sigma, SigmaMap):
         sigmas = settings.sigma.values
         sigmas = sigmas.reshape((1,) * (len(source.shape) - sigmas.ndim) + sigmas.shape)
