@@ -66,6 +66,7 @@ def measure(folder: Path, preset: str) -> tuple[float, float, list[float]]:
             folder,
             output,
             preset=preset,
+            workers=1,  # With more, the overhead hides behind the denoising.
             on_result=lambda _: memory.append(resident_megabytes(peak=False)),
         )
         total = time.perf_counter() - start
@@ -91,7 +92,7 @@ def rows(options: Options) -> Iterator[list[object]]:
 def batch(options: Options) -> None:
     print_table(
         "Batches of small files",
-        f"{options.limit or FILES} files of {SIDE} × {SIDE} pixels, blind, on all threads. "
+        f"{options.limit or FILES} files of {SIDE} × {SIDE} pixels, blind, on one thread. "
         "The overhead is the wall time outside estimating and denoising: loading the format's "
         "library, planning, decoding, encoding, and flushing each output to disk.",
         [

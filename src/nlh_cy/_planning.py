@@ -10,7 +10,7 @@ from . import _arguments as check
 from ._core.threads import Runner
 from ._engine.sampling import take_sample
 from ._engine.volume import Volume
-from ._engine.windows import LONGEST_WINDOW, SHORTEST_MOVIE
+from ._engine.windows import LONGEST_WINDOW, movie_window
 from ._method.plan import Plan
 from ._method.recipes import LONGEST_SLAB, RECIPES
 from ._options import Options
@@ -33,9 +33,10 @@ def make_plan(volume: Volume, options: Options, runner: Runner) -> Plan:
         recipe = published_recipe(options.preset, is_blind and model.channels == "color")
     else:
         recipe = RECIPES[str(options.preset)]
-    frames = LONGEST_WINDOW if isinstance(options.neighbors, str) else options.neighbors + 1
-    is_movie = not options.is_published_method and min(frames, volume.depth) >= SHORTEST_MOVIE
-    slab = recipe.slab if is_movie or isinstance(options.neighbors, str) else frames
+    neighbors = options.neighbors
+    frames = 0 if options.is_published_method else movie_window(volume.depth, neighbors)
+    is_movie = frames > 0
+    slab = recipe.slab if is_movie or isinstance(neighbors, str) else neighbors + 1
     slab = max(min(slab, LONGEST_SLAB, volume.depth), 1)
     plan = Plan.of(
         model,
@@ -47,7 +48,7 @@ def make_plan(volume: Volume, options: Options, runner: Runner) -> Plan:
         options.sigma is None,
     )
     is_movie &= any(group.basis is not None for group in plan.groups)
-    window = min(frames, LONGEST_WINDOW) if is_movie else LONGEST_WINDOW * plan.repairs_pattern
+    window = frames if is_movie else LONGEST_WINDOW * plan.repairs_pattern
     sigmas = np.asarray(options.sigma)
     return replace(
         plan,

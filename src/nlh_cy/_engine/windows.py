@@ -11,6 +11,12 @@ LONGEST_WINDOW = 300  # More frames add little, and cost memory and the wait for
 _OVERLAP = 16
 
 
+def movie_window(depth: int, neighbors: int | str) -> int:
+    """The most frames in a window of a stack that is a movie, or 0 if too few may be used."""
+    frames = LONGEST_WINDOW if isinstance(neighbors, str) else min(neighbors + 1, LONGEST_WINDOW)
+    return frames if min(frames, depth) >= SHORTEST_MOVIE else 0
+
+
 def windows(depth: int, longest: int) -> list[slice]:
     """Windows of about one length, counted from the movie's first frame. With no `longest`, one."""
     if not longest or depth <= longest:

@@ -1,4 +1,4 @@
-"""`denoise_files`: run a batch, one file at a time, and go on after a bad file."""
+"""`denoise_files`: run a batch, and go on after a bad file."""
 
 from __future__ import annotations
 
@@ -17,14 +17,12 @@ from nlh_cy.io._result import FileResult
 from nlh_cy.noise._model import NoiseModel
 from .cluster import connect
 from .guard import check_outputs, check_replaceable
+from .line import Line
 from .pairs import Pair, make_folder, plan
 from .report import ReportError, earlier_rows, write_report
-from .schedule import Meter, Task, in_turn, side_by_side
+from .schedule import Meter, Task, side_by_side
 from .series import find_series
 from .work import Work
-
-# With a cluster, the client holds the results of this many files at most.
-_MOST_OPEN_FILES = 16
 
 
 def denoise_files(
@@ -61,7 +59,8 @@ def denoise_files(
     output : path
         A folder, which is made if need be. For one input file it may be the new file's name.
     sigma, noise, strength, preset, channels, neighbors, repair, linear_light, workers
-        As in `denoise_nlh`. `noise` may also be the path of a saved `NoiseModel`.
+        As in `denoise_nlh`. `noise` may also be the path of a saved `NoiseModel`. Small
+        files share the `workers`, and with two or more, files are read and written meanwhile.
     axes : str, optional
         One letter per axis, such as "TCYX", in place of what the file says.
     dtype : str, optional
@@ -84,9 +83,10 @@ def denoise_files(
     progress : callable, optional
         Called from the calling thread with the fraction of the batch that is done. An
         exception raised in it cancels the batch and comes out of this call. Finished outputs
-        stay, and the file in hand leaves nothing behind.
+        stay, and the files in hand leave nothing behind.
     on_result : callable, optional
-        Called with each `FileResult` as soon as it is known. It can cancel in the same way.
+        Called with each `FileResult` in order, on the calling thread.
+        It can cancel in the same way.
 
     Returns
     -------
@@ -128,11 +128,8 @@ def denoise_files(
         work = Work(pairs, settings, overwrite, cluster)
         meter = Meter([_weight(pair) * work.is_due(pair) for pair in pairs], progress)
         tasks = _tasks(work, series, meter.report)
-        outcomes = (
-            side_by_side(tasks, meter, min(cluster.slots(), _MOST_OPEN_FILES))
-            if cluster
-            else in_turn(tasks, meter)
-        )
+        line = Line(len(tasks), options.workers, cluster.slots() if cluster else None)
+        outcomes = side_by_side(tasks, meter, line)
         for index, result in resources.enter_context(closing(outcomes)):
             results[index] = result
             if on_result:

@@ -1,19 +1,17 @@
-"""Running a batch's tasks, with the caller's callbacks on the caller's thread."""
+"""Running a batch's tasks side by side, with the caller's callbacks on the caller's thread."""
 
 import queue
-import threading
 from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 
 from nlh_cy.io._result import FileResult
-from .work import Outcomes, Progress
+from .line import Line, Place, Ready
+from .work import Outcomes
 
-Task = Callable[[Progress], Outcomes]
+Task = Callable[[Place], Outcomes]
 Results = Generator[tuple[int, FileResult]]
 
-
-class _Stop(BaseException):
-    """Carries a callback's exception past the handlers that turn errors into failed files."""
+_REPORT_SECONDS = 0.05
 
 
 class Meter:
@@ -25,64 +23,59 @@ class Meter:
         self._shares = [0] * len(weights)
         self._done = 0
         self._progress = progress
-        self._lock = threading.Lock()
 
     def set(self, index: int, fraction: float) -> None:
-        with self._lock:
-            gain = max(int(min(fraction, 1.0) * self._weights[index]) - self._shares[index], 0)
-            self._shares[index] += gain
-            self._done += gain
+        gain = max(int(min(fraction, 1.0) * self._weights[index]) - self._shares[index], 0)
+        self._shares[index] += gain
+        self._done += gain
 
     def report(self) -> None:
         if self._progress:
             self._progress(self._done / self._total)
 
 
-def in_turn(tasks: Sequence[Task], meter: Meter) -> Results:
-    def progress(index: int, fraction: float) -> None:
-        meter.set(index, fraction)
-        try:
-            meter.report()
-        except Exception as error:
-            raise _Stop(error) from None
-
+def side_by_side(tasks: Sequence[Task], meter: Meter, line: Line) -> Results:
+    """Yield the tasks' results in their order. Closing it stops them, and waits for their end."""
+    pool = ThreadPoolExecutor(line.threads, "nlh-file")
     try:
-        for task in tasks:
-            yield from task(progress)
-    except _Stop as stop:
-        raise stop.args[0] from None
-
-
-def side_by_side(tasks: Sequence[Task], meter: Meter, threads: int) -> Results:
-    """The threads wait for the cluster, and write."""
-    stopped = threading.Event()
-
-    def progress(index: int, fraction: float) -> None:
-        if stopped.is_set():
-            raise _Stop
-        meter.set(index, fraction)
-
-    def run(task: Task, outbox: "queue.SimpleQueue[tuple[int, FileResult] | None]") -> None:
-        try:
-            for outcome in task(progress):
-                outbox.put(outcome)
-        finally:
-            outbox.put(None)
-
-    pool = ThreadPoolExecutor(max(threads, 4), "nlh-file")
-    try:
-        outboxes = [queue.SimpleQueue[tuple[int, FileResult] | None]() for _ in tasks]
-        futures = [pool.submit(run, *each) for each in zip(tasks, outboxes, strict=True)]
-        for future, outbox in zip(futures, outboxes, strict=True):
-            while True:
-                try:
-                    if (outcome := outbox.get(timeout=0.1)) is None:
-                        break
-                except queue.Empty:
-                    meter.report()
-                else:
-                    yield outcome
+        meter.report()
+        places = [Place(line, number) for number in range(len(tasks))]
+        futures = [pool.submit(_run, *each) for each in zip(tasks, places, strict=True)]
+        for future, place in zip(futures, places, strict=True):
+            yield from _follow(place, meter)
             future.result()
     finally:
-        stopped.set()
+        line.stop()
         pool.shutdown(cancel_futures=True)
+
+
+def _run(task: Task, place: Place) -> None:
+    try:
+        with place:
+            for outcome in task(place):
+                place.outbox.put(outcome)
+    finally:
+        place.outbox.put(None)
+
+
+def _follow(place: Place, meter: Meter) -> Results:
+    """Only the first task in line counts as progress: a stop would undo the work of the others."""
+
+    def report() -> None:
+        if place.latest:
+            meter.set(*place.latest)
+        meter.report()
+
+    while True:
+        try:
+            message = place.outbox.get(timeout=_REPORT_SECONDS)
+        except queue.Empty:
+            report()
+            continue
+        while isinstance(message, Ready):
+            report()  # the last chance to cancel this file
+            place.let_publish()
+            message = place.outbox.get()
+        if message is None:
+            return
+        yield message

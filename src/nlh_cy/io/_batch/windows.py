@@ -22,7 +22,7 @@ from nlh_cy.io._image.values import Block, Rounding
 from nlh_cy.io._job.denoiser import Denoiser, most_in_memory
 from nlh_cy.io._job.job import Job
 from nlh_cy.io._job.settings import Settings
-from nlh_cy.io._job.supply import Blocks, Denoised, Remote
+from nlh_cy.io._job.supply import Blocks, Cores, Denoised, Remote
 from .series import Series
 
 # A longer window wastes less on the frames around it, and takes longer to give its first file.
@@ -36,19 +36,23 @@ _MOST_READINGS = 4
 class Windows:
     """The windows lie on a fixed grid, so a series that is resumed gets the same pixels."""
 
-    def __init__(self, series: Series, settings: Settings, remote: Remote | None) -> None:
+    def __init__(
+        self, series: Series, settings: Settings, remote: Remote | None, cores: Cores
+    ) -> None:
         self.series, self.axis = series, series.frames.axis
         settings = replace(settings, axes=None)
         image = series.image(settings)
         self._files = image.pixels
         self._staged: tuple[range, Writable] | None = None
         image.pixels = LazyArray(self._files.shape, self._files.dtype, self._read)
-        self.denoised = Denoised(image, settings, remote)
+        self.denoised = Denoised(image, settings, remote, cores)
         self._denoiser = Denoiser(self.denoised.image, settings, stream=True)
         longest = series.shape(min(series.starts[-1], MOST_FRAMES))
         most = int(most_in_memory() * _BLOCK_SHARE)
         self._steps = self._denoiser.block_steps(most, within=longest)
         self.length = self._steps[self.axis]
+        whole = with_part(longest, self.axis, self.length)
+        self._denoiser.follows_time = tuple(self._steps) == whole
         self._scratch = ExitStack()
         self._held: tuple[int, Rounding] | None = None
         self._pixels: Writable | None = None

@@ -1,5 +1,6 @@
 """One file, or one series of files, from input to result. A failure is a result too."""
 
+import math
 import os
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -20,12 +21,11 @@ from nlh_cy.io._job.supply import Denoised
 from nlh_cy.io._result import FileResult
 from .cluster import Cluster
 from .inputs import STRANGER
+from .line import Place
 from .pairs import Pair
 from .series import MemberError, Series
 from .windows import Share, Windows
 
-# Gets the index of a pair, and the fraction of it that is done.
-Progress = Callable[[int, float], object]
 Outcomes = Iterator[tuple[int, FileResult]]
 
 
@@ -39,8 +39,9 @@ class Work:
     def is_due(self, pair: Pair) -> bool:
         return not pair.stranger and (self.overwrite or not os.path.lexists(pair.output))
 
-    def alone(self, index: int, progress: Progress) -> Outcomes:
+    def alone(self, index: int, place: Place) -> Outcomes:
         def supplies(source: Source) -> dict[Image, Supply]:
+            place.admit(sum(image.size for image in source.images))
             if source.images[0].part:
                 source.notes.append(
                     "this is one file of an OME set; given together, its files are one stack"
@@ -49,25 +50,24 @@ class Work:
             for number, image in enumerate(source.images):
                 address = source.path, number, self.settings
                 remote = self.cluster.image(*address) if self.cluster else None
-                found[image] = Denoised(image, self.settings, remote)
+                found[image] = Denoised(image, self.settings, remote, place.cores)
             return found
 
-        told = partial(progress, index)
-        yield index, self._file(self.pairs[index], self.settings, supplies, told)
+        yield index, self._file(index, self.settings, supplies, place)
 
-    def together(self, series: Series, indices: Mapping[Path, int], progress: Progress) -> Outcomes:
+    def together(self, series: Series, indices: Mapping[Path, int], place: Place) -> Outcomes:
         """A file that turns out to be damaged fails alone, and the series goes on without it."""
         waiting = dict.fromkeys(series.paths)
         settings = replace(self.settings, axes=series.frames.given_axes)
+        place.admit(math.prod(series.shape(series.starts[-1])))
         while waiting:
             remote = self.cluster.series(series, settings) if self.cluster else None
             try:
-                with closing(Windows(series, settings, remote)) as windows:
+                with closing(Windows(series, settings, remote, place.cores)) as windows:
                     for number, path in enumerate(series.paths):
                         if path in waiting:
                             index, supplies = indices[path], partial(_share, windows, number)
-                            told = partial(progress, index)
-                            yield index, self._file(self.pairs[index], settings, supplies, told)
+                            yield index, self._file(index, settings, supplies, place)
                             del waiting[path]
             except MemberError as error:
                 path, cause = error.args
@@ -79,28 +79,33 @@ class Work:
 
     def _file(
         self,
-        pair: Pair,
+        index: int,
         settings: Settings,
         supplies: Callable[[Source], Mapping[Image, Supply]],
-        progress: Callable[[float], object],
+        place: Place,
     ) -> FileResult:
+        def clock() -> float:
+            return time.perf_counter() - place.seconds_waited
+
+        pair, progress = self.pairs[index], partial(place.progress, index)
         if not self.is_due(pair):
             return _not_written(pair)
-        start = time.perf_counter()
+        start = clock()
         try:
             with ExitStack() as held:
                 source = held.enter_context(open_source(pair.input, settings.limit, settings.axes))
                 record = self.settings.record
                 job = Job(source, supplies(source), pair.output, settings, record, held, progress)
-                write_output(job, format_of_content(pair.input), self.overwrite)
+                real = format_of_content(pair.input)
+                write_output(job, real, self.overwrite, place.wait_to_publish)
         except NameTakenError:  # by another batch, in the meantime
             return _not_written(pair)
         except MemberError:
             raise
         except Exception as error:
-            seconds = time.perf_counter() - start
+            seconds = clock() - start
             return FileResult(pair.input, pair.output, "failed", explain(error), seconds)
-        seconds = time.perf_counter() - start
+        seconds = clock() - start
         return FileResult(pair.input, pair.output, "done", job.message, seconds, job.sigma)
 
 

@@ -2,6 +2,7 @@
 
 import gzip
 import shutil
+from collections.abc import Callable
 from pathlib import Path
 
 from nlh_cy._disk.drafts import Draft, publish
@@ -27,8 +28,13 @@ def check_writable(target: Path, source: Format | None) -> Format:
     return format
 
 
-def write_output(job: Job, real: Format | None, replace: bool) -> None:
-    """`real` is the source's format, and None for one that was made in memory."""
+def write_output(
+    job: Job, real: Format | None, replace: bool, when_complete: Callable[[], object] = lambda: None
+) -> None:
+    """`real` is the source's format, and None for one that was made in memory.
+
+    `when_complete` is called before the draft takes its name, and can still prevent that.
+    """
     format = _choose(job, real)
     if format.floats:
         job.keep_fractions()
@@ -39,12 +45,13 @@ def write_output(job: Job, real: Format | None, replace: bool) -> None:
         if copies and job.source.is_sound and packed == is_gzip_name(source):
             with source.open("rb") as original, draft.open() as file:
                 shutil.copyfileobj(original, file)
-            return
-        _check_room(job, format, real)
-        plain = Draft(draft.path.with_name("plain")) if packed else draft
-        format.load().write(job, plain)
-        if packed:
-            _pack(plain.path, draft, job)
+        else:
+            _check_room(job, format, real)
+            plain = Draft(draft.path.with_name("plain")) if packed else draft
+            format.load().write(job, plain)
+            if packed:
+                _pack(plain.path, draft, job)
+        when_complete()
 
 
 def _choose(job: Job, real: Format | None) -> Format:

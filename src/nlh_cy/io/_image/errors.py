@@ -2,11 +2,14 @@
 
 import errno
 import re
+import threading
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib import metadata
 
 _OF_THE_SYSTEM = {errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EMFILE, errno.ENOMEM, errno.EIO}
+_filters = threading.RLock()
 
 
 class FileError(ValueError):
@@ -44,6 +47,14 @@ def explain(error: Exception) -> str:
     if isinstance(error, ValueError | OSError) and text:
         return text
     return f"{type(error).__name__}: {text}" if text else type(error).__name__
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """Libraries warn of every blemish in a header that they then handle all the same."""
+    with _filters, warnings.catch_warnings():  # which changes the filters of all threads
+        warnings.simplefilter("ignore")
+        yield
 
 
 @contextmanager

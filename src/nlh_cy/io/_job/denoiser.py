@@ -1,6 +1,5 @@
 """The work on one image. It runs here or on a dask worker, and writes nothing."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -9,7 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nlh_cy._api import denoise_nlh, denoise_region
-from nlh_cy._engine.windows import LONGEST_WINDOW, SHORTEST_MOVIE
+from nlh_cy._core.threads import Progress, Runner
+from nlh_cy._engine.windows import movie_window
 from nlh_cy._estimators import estimate_noise, estimate_sigma_nlh
 from nlh_cy._options import Options
 from nlh_cy.io._image.arrays import LazyArray, Readable, Region, Shape, guarded, shape_of
@@ -21,6 +21,7 @@ from nlh_cy.io._image.values import Block, Rounding
 from nlh_cy.noise._faults.record import describe_faults
 from nlh_cy.noise._model import NoiseModel
 from nlh_cy.noise._warning import NoiseWarning
+from .movie import Movie
 from .settings import Settings
 
 # An image of more values than this is streamed. As float64 they take 0.5 GB.
@@ -31,6 +32,11 @@ _BYTES_PER_VALUE = 48
 
 def most_in_memory() -> int:
     return int(min(MOST_IN_MEMORY, memory() / _BYTES_PER_VALUE))
+
+
+def most_side_by_side() -> float:
+    """How many values the open files of a batch may hold. Other programs need memory too."""
+    return memory() / _BYTES_PER_VALUE / 2
 
 
 @dataclass(frozen=True)
@@ -50,6 +56,16 @@ class Denoiser:
             self.options = replace(self.options, channels="mosaic")
         self.layout = Layout.of(image, settings.axes)
         self.streams = stream or image.size > most_in_memory()
+        # Whether each block that is asked for goes on in time where the last one ended.
+        self.follows_time = False
+        self._movie: Movie | None = None
+
+    def load(self) -> None:
+        """Read the pixels now, unless they are streamed."""
+        _ = self._pixels
+
+    def use(self, workers: int | None) -> None:
+        self.options = replace(self.options, workers=workers)
 
     @cached_property
     def _pixels(self) -> Readable:
@@ -74,16 +90,15 @@ class Denoiser:
         options, stack = self.options, self.layout.stack
         if stack is None or not options.strength or options.is_published_method:
             return 1
-        most = LONGEST_WINDOW if isinstance(options.neighbors, str) else options.neighbors + 1
-        frames = min(most, LONGEST_WINDOW, self.layout.shape[stack])
-        return frames if frames >= SHORTEST_MOVIE else 1
+        depth = self.layout.shape[stack]
+        return min(movie_window(depth, options.neighbors), depth) or 1
 
     def block_steps(
         self, most: int, grid: Shape | None = None, within: Shape | None = None
     ) -> list[int]:
         return self.layout.block_steps(most, grid, within, self.movie_frames)
 
-    def estimate(self) -> Assumption:
+    def estimate(self, progress: Progress | None = None) -> Assumption:
         options = self.options
         with NoiseWarning.collect() as notes:
             model = estimate_noise(
@@ -92,21 +107,23 @@ class Denoiser:
                 channels=options.channels,
                 repair=options.repair,
                 workers=options.workers,
+                progress=progress,
             )
         return Assumption(tuple(model.sigma.tolist()), model, tuple(notes))
 
-    def assume(self) -> Assumption:
+    def assume(self, progress: Progress | None = None) -> Assumption:
         """The noise, with notes on the sensor's faults."""
-        options, assumption = self.options, self._noise()
+        options, assumption = self.options, self._noise(progress)
         if assumption.sigma and options.repair and assumption.model in (None, options.noise):
-            seen = self.estimate().model  # The noise was given, but the faults are this image's.
+            # The noise was given, but the faults are this image's.
+            seen = self.estimate(progress).model
         else:
             seen = assumption.model
         sentences = describe_faults(seen.faults, options.repair) if seen else []
         notes = (sentence[0].lower() + sentence[1:-1] for sentence in sentences)
         return replace(assumption, notes=(*assumption.notes, *notes))
 
-    def _noise(self) -> Assumption:
+    def _noise(self, progress: Progress | None) -> Assumption:
         options, count = self.options, self.layout.colors
         if options.strength == 0:
             return Assumption()
@@ -124,7 +141,7 @@ class Denoiser:
             with NoiseWarning.collect() as notes:
                 own = estimate_sigma_nlh(self.arranged, channel_axis=-1, workers=options.workers)
             return Assumption(tuple(np.atleast_1d(own).tolist()), None, tuple(notes))
-        return self.estimate()
+        return self.estimate(progress)
 
     def block(
         self,
@@ -132,7 +149,7 @@ class Denoiser:
         assumption: Assumption,
         rounding: Rounding,
         kept: tuple[int, ...],
-        progress: Callable[[float], object] | None = None,
+        progress: Progress | None = None,
     ) -> Block:
         """Denoise a region that spans all channels, apart from alpha and the `kept` channels."""
         layout, channel = self.layout, self.layout.channel
@@ -154,19 +171,22 @@ class Denoiser:
         return Block(values, block.clipped, tuple(notes))
 
     def _denoise(
-        self, region: Region, assumption: Assumption, progress: Callable[[float], object] | None
+        self, region: Region, assumption: Assumption, progress: Progress | None
     ) -> NDArray[Any]:
         order = self.layout.order
         part = tuple(slice(0, 1) if axis is None else region[axis] for axis in order[:-1])
-        keywords: dict[str, Any] = vars(self.options) | {"channel_axis": -1, "preserve_range": True}
-        keywords.update(noise=assumption.model, progress=progress)
-        if np.ndim(sigma := keywords["sigma"]) == 2:
-            keywords["sigma"] = np.asarray(sigma)[..., None]  # the same map for each channel
+        options = replace(self.options, noise=assumption.model)
+        if (sigma := np.asarray(options.sigma)).ndim == 2:  # the same map for each channel
+            options = replace(options, sigma=sigma[..., None])
+        keywords: dict[str, Any] = vars(options) | {"channel_axis": -1, "preserve_range": True}
         clean: NDArray[Any]
         if shape_of(region) == self.layout.shape:
-            clean = denoise_nlh(self.arranged[...], **keywords)
+            clean = denoise_nlh(self.arranged[...], progress=progress, **keywords)
+        elif movie := self._as_movie(options):
+            with Runner(options.workers, progress) as runner:
+                clean = movie.denoise(part, runner)
         else:
-            clean = denoise_region(self.arranged, part, **keywords)
+            clean = denoise_region(self.arranged, part, progress=progress, **keywords)
         # Back to the file's order: drop the added axes, sort the others, restore those of length 1.
         own = [axis for axis in order if axis is not None]
         clean = clean.squeeze(tuple(i for i, axis in enumerate(order) if axis is None))
@@ -174,6 +194,12 @@ class Denoiser:
         if self.layout.channel is not None:
             size[self.layout.channel] = self.layout.colors
         return clean.transpose(np.argsort(own)).reshape(size)
+
+    def _as_movie(self, options: Options) -> Movie | None:
+        if self._movie is None and self.follows_time and self.movie_frames > 1:
+            with Runner(options.workers) as runner:
+                self._movie = Movie(self.arranged, options, runner)
+        return self._movie if self._movie and self._movie.plan.window else None
 
     def _check_channels(self, count: int, what: str) -> None:
         if count != self.layout.colors:

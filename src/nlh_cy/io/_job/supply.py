@@ -1,7 +1,8 @@
 """Where the new pixels of an image come from: the denoiser, or an array that a caller gave."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any, Protocol
@@ -19,6 +20,8 @@ from .job import Job
 from .settings import Settings
 
 Blocks = Iterator[tuple[Region, Block]]
+# Holds some cores while it is entered, and gives the `workers` that they amount to.
+Cores = Callable[[], AbstractContextManager[int | None]]
 # A caller's array is read in pieces of this many values. A lazy one is computed as it is read.
 _GIVEN_BLOCK = 2**24
 # An image that was rescaled to between 0 and 1 stays below this, overshoot included.
@@ -33,8 +36,10 @@ class Remote(Protocol):
 
 
 class Denoised:
-    def __init__(self, image: Image, settings: Settings, remote: Remote | None = None) -> None:
-        self.image, self.settings, self.remote = image, settings, remote
+    def __init__(
+        self, image: Image, settings: Settings, remote: Remote | None, cores: Cores
+    ) -> None:
+        self.image, self.settings, self.remote, self._cores = image, settings, remote, cores
         self.layout = Layout.of(image, settings.axes)
         self._assumption: Assumption | None = None
 
@@ -52,11 +57,20 @@ class Denoised:
         if self.remote:  # smaller blocks, so that one image feeds many workers
             most = most_in_memory() // 4
         regions = blocks(self.layout.shape, denoiser.block_steps(most, chunks))
+        if denoiser.movie_frames > 1 and not self.remote:
+            denoiser.follows_time, stack = True, self.layout.stack
+            regions = iter(
+                sorted(regions, key=lambda r: [p.start for a, p in enumerate(r) if a != stack])
+            )
         return self.denoise(job, denoiser, regions, rounding)
 
     def assumption(self, job: Job, denoiser: Denoiser) -> Assumption:
         if self._assumption is None and not self.unchanged:
-            self._assumption = self.remote.assume(job) if self.remote else denoiser.assume()
+            if self.remote:
+                self._assumption = self.remote.assume(job)
+            else:
+                with self._computing(denoiser):
+                    self._assumption = denoiser.assume(lambda _: job.tick())
         return self._assumption or Assumption()
 
     def denoise(
@@ -69,7 +83,16 @@ class Denoised:
             return
         for region in regions:
             progress = partial(job.tick_within, math.prod(shape_of(region)))
-            yield region, denoiser.block(region, *arguments, progress)
+            with self._computing(denoiser):
+                block = denoiser.block(region, *arguments, progress)
+            yield region, block
+
+    @contextmanager
+    def _computing(self, denoiser: Denoiser) -> Iterator[None]:
+        denoiser.load()  # while another file has the cores
+        with self._cores() as workers:
+            denoiser.use(workers)
+            yield
 
 
 class Given:

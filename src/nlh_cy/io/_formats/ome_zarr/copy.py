@@ -2,7 +2,6 @@
 
 import json
 import shutil
-import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -15,7 +14,7 @@ import zarr
 from nlh_cy._disk.drafts import Draft
 from nlh_cy.io._formats.ome_xml import for_new_pixels
 from nlh_cy.io._image.arrays import guarded
-from nlh_cy.io._image.errors import FileError
+from nlh_cy.io._image.errors import FileError, quietly
 from nlh_cy.io._image.levels import shrink
 from nlh_cy.io._image.values import to_dtype
 from nlh_cy.io._job.job import Job
@@ -103,6 +102,5 @@ def _finish(store: Path, record: str) -> None:
         attributes = json_in(store / ".zattrs") | {RECORD_MARK: record}
         (store / ".zattrs").write_text(json.dumps(attributes, indent=2), encoding="utf-8")
     if root.get("consolidated_metadata") or (store / ".zmetadata").exists():
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Consolidated metadata|Object at")
+        with quietly():
             zarr.consolidate_metadata(store)

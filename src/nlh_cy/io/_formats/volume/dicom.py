@@ -17,11 +17,10 @@ from pydicom.encaps import generate_frames
 from pydicom.multival import MultiValue
 
 from nlh_cy._disk.drafts import Draft
-from nlh_cy.io._image.errors import FileError, damaged, one_bit, reading
+from nlh_cy.io._image.errors import FileError, damaged, one_bit, quietly, reading
 from nlh_cy.io._image.room import Limit, check_plausible
 from nlh_cy.io._image.source import Image, Photo, Source
 from nlh_cy.io._job.job import Job
-from .raw import quietly
 
 # pydicom's own decoders for these need further packages, one of them under the GPL.
 _DECODERS = {

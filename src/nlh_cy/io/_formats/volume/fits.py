@@ -12,12 +12,12 @@ from numpy.typing import NDArray
 
 from nlh_cy._disk.drafts import Draft
 from nlh_cy.io._image.arrays import FileArray, LazyArray, Readable, Region, guarded, runs
-from nlh_cy.io._image.errors import damaged
+from nlh_cy.io._image.errors import damaged, quietly
 from nlh_cy.io._image.room import Limit
 from nlh_cy.io._image.source import Image, Source
 from nlh_cy.io._image.values import value_range
 from nlh_cy.io._job.job import Job
-from .raw import copy_bytes, quietly, values_at
+from .raw import copy_bytes, values_at
 
 _RECORD_SIZE = 2880
 _TYPES = {8: "u1", 16: ">i2", 32: ">i4", 64: ">i8", -32: ">f4", -64: ">f8"}

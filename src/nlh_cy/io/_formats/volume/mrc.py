@@ -11,11 +11,11 @@ from mrcfile import utils
 
 from nlh_cy._disk.drafts import Draft
 from nlh_cy.io._image.arrays import FileArray
-from nlh_cy.io._image.errors import FileError, damaged
+from nlh_cy.io._image.errors import FileError, damaged, quietly
 from nlh_cy.io._image.room import Limit
 from nlh_cy.io._image.source import Image, Source
 from nlh_cy.io._job.job import Job
-from .raw import copy_bytes, quietly, statistics, values_at
+from .raw import copy_bytes, statistics, values_at
 
 _TYPES = ("int8", "int16", "uint16", "float16", "float32")
 _HEADER, _LABELS = 1024, 10

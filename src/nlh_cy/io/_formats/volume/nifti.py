@@ -13,11 +13,11 @@ from nibabel.nifti2 import Nifti2Header
 
 from nlh_cy._disk.drafts import Draft
 from nlh_cy.io._image.arrays import FileArray
-from nlh_cy.io._image.errors import FileError, damaged
+from nlh_cy.io._image.errors import FileError, damaged, quietly
 from nlh_cy.io._image.room import Limit
 from nlh_cy.io._image.source import Image, Source
 from nlh_cy.io._job.job import Job
-from .raw import quietly, values_at
+from .raw import values_at
 
 # The first axis runs fastest. The fifth holds the parts of a vector, which are no neighbours.
 _AXES = "XYZTCPP"

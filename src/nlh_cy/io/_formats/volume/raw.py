@@ -2,10 +2,6 @@
 
 import io
 import math
-import threading
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import IO
 
 import numpy as np
@@ -16,7 +12,6 @@ from nlh_cy.io._image.errors import damaged
 from nlh_cy.io._image.room import Limit
 
 _PIECE = 2**24
-_filters = threading.RLock()
 
 
 def values_at(
@@ -48,11 +43,3 @@ def statistics(pixels: Readable) -> tuple[float, float, float, float]:
             squares += values.var() * values.size + shift**2 * count * share
             count, mean = count + values.size, mean + shift * share
     return (least, greatest, mean, math.sqrt(squares / count)) if count else (0, 0, 0, 0)
-
-
-@contextmanager
-def quietly() -> Iterator[None]:
-    """These libraries warn of every blemish in a header that they then read all the same."""
-    with _filters, warnings.catch_warnings():  # which changes the filters of all threads
-        warnings.simplefilter("ignore")
-        yield

@@ -1,0 +1,158 @@
+"""Files share the cores and the memory, and still appear one after the other."""
+
+import threading
+from collections import Counter
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+import pytest
+import tifffile
+
+import nlh_cy
+from nlh_cy import denoise_files
+from nlh_cy._engine import windows
+from nlh_cy.io._batch import line, work
+from nlh_cy.io._batch import windows as series_windows
+from nlh_cy.io._job import denoiser, movie
+
+PATIENCE = 60  # seconds, after which a thread that never came fails the test
+SHAPE = (24, 32)
+NAMES = [f"{number}.tif" for number in range(6)]
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch, noisy):
+    monkeypatch.chdir(tmp_path)
+    Path("in").mkdir()
+    for name in NAMES:
+        tifffile.imwrite(f"in/{name}", noisy(SHAPE))
+
+
+class Peak:
+    """The most that was held at once."""
+
+    def __init__(self):
+        self.now, self.most, self.lock = 0, 0, threading.Lock()
+
+    @contextmanager
+    def holding(self, amount):
+        with self.lock:
+            self.now += amount
+            self.most = max(self.most, self.now)
+        try:
+            yield
+        finally:
+            with self.lock:
+                self.now -= amount
+
+
+def denoise(inputs="in", output="out", **options):
+    results = denoise_files(inputs, output, preset="fast", **options)
+    assert [result.status for result in results] == ["done"] * len(results), results
+    return results
+
+
+def test_the_bytes_and_the_order_do_not_depend_on_the_workers(noisy):
+    tifffile.imwrite("in/0.tif", noisy((200, 200)))  # the first ends last
+    for workers in (1, 2, 5):
+        seen = []
+        assert denoise("in", f"out{workers}", workers=workers, on_result=seen.append) == seen
+        assert [result.input.name for result in seen] == NAMES
+        for name in NAMES:
+            assert Path(f"out{workers}", name).read_bytes() == Path("out1", name).read_bytes()
+
+
+@pytest.mark.parametrize(("workers", "files", "each"), [(1, 6, 1), (3, 6, 1), (4, 2, 2), (4, 1, 4)])
+def test_small_files_use_all_workers_and_no_more(monkeypatch, workers, files, each):
+    together, threads = threading.Barrier(workers // each), Peak()
+
+    def counted(*arguments, **options):
+        with threads.holding(options["workers"]):
+            together.wait(PATIENCE)
+            return nlh_cy.denoise_nlh(*arguments, **options)
+
+    monkeypatch.setattr(denoiser, "denoise_nlh", counted)
+    denoise([f"in/{name}" for name in NAMES[:files]], workers=workers)
+    assert threads.most == workers
+
+
+def test_a_large_file_has_all_cores_while_the_next_is_read(monkeypatch):
+    loaded, both, load = set(), threading.Event(), denoiser.Denoiser.load
+
+    def noted(self):
+        load(self)
+        loaded.add(self)
+        if len(loaded) > 1:
+            both.set()
+
+    def waiting(*arguments, **options):
+        assert options["workers"] == 2
+        assert both.wait(PATIENCE)
+        return nlh_cy.estimate_noise(*arguments, **options)
+
+    monkeypatch.setattr(line, "_VALUES_PER_THREAD", 100)
+    monkeypatch.setattr(denoiser.Denoiser, "load", noted)
+    monkeypatch.setattr(denoiser, "estimate_noise", waiting)
+    denoise(workers=2)
+
+
+@pytest.mark.parametrize("limit", ["most_side_by_side", "most_in_memory"])
+def test_files_that_fill_the_memory_are_opened_one_at_a_time(monkeypatch, limit):
+    held, open_source = Peak(), work.open_source
+
+    @contextmanager
+    def counted(*arguments):
+        with held.holding(1), open_source(*arguments) as source:
+            yield source
+
+    monkeypatch.setattr(line, limit, lambda: np.prod(SHAPE) - 1)
+    monkeypatch.setattr(work, "open_source", counted)
+    denoise(workers=4)
+    assert held.most == 1
+
+
+def test_a_stop_undoes_the_files_that_were_ahead(monkeypatch):
+    complete, wait = threading.Semaphore(0), line.Place.wait_to_publish
+
+    def announced(self):
+        complete.release()
+        wait(self)
+
+    def stop(_):
+        assert all(complete.acquire(timeout=PATIENCE) for _ in range(3))
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(line.Place, "wait_to_publish", announced)
+    with pytest.raises(KeyboardInterrupt):
+        denoise(workers=3, on_result=stop)
+    assert [path.name for path in Path("out").iterdir()] == NAMES[:1]
+    assert not [thread for thread in threading.enumerate() if thread.name.startswith("nlh-file")]
+
+
+@pytest.mark.parametrize("in_files", [False, True])
+def test_a_streamed_movie_computes_each_window_once(monkeypatch, noisy, in_files):
+    frames, computed, denoise_blocks = (
+        noisy((100, 24, 32), "float32"),
+        Counter(),
+        movie.denoise_blocks,
+    )
+
+    def counted(volume, region, *arguments, **options):
+        computed[region[-3].start, region[-3].stop] += 1
+        return denoise_blocks(volume, region, *arguments, **options)
+
+    monkeypatch.setattr(movie, "denoise_blocks", counted)
+    options = {"sigma": 8, "neighbors": 19}
+    if in_files:
+        monkeypatch.setattr(series_windows, "MOST_FRAMES", 13)
+        Path("frames").mkdir()
+        for number, frame in enumerate(frames):
+            np.save(f"frames/t{number:03}.npy", frame)
+        result = [np.load(each.output) for each in denoise("frames", series=True, **options)]
+    else:
+        monkeypatch.setattr(denoiser, "MOST_IN_MEMORY", 2 * frames[:30].size)
+        np.save("movie.npy", frames)
+        result = np.load(denoise("movie.npy", axes="TYX", **options)[0].output)
+    assert computed == {(span.start, span.stop): 1 for span in windows.windows(100, 20)}
+    np.testing.assert_array_equal(result, nlh_cy.denoise_nlh(frames, preset="fast", **options))
