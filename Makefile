@@ -2,7 +2,8 @@
 
 PYTHON ?= python3
 VENV ?= .venv
-BENCHMARKS ?= quality paper measurements stacks peers speed steps scaling batch
+BENCHMARKS ?= quality paper measurements laboratory stacks movies peers speed steps scaling \
+  workloads batch
 
 BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip --disable-pip-version-check install --quiet

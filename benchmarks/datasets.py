@@ -34,7 +34,7 @@ class Pair:
 
     def cropped(self, side: int) -> "Pair":
         """Return the central square of a 2-D pair."""
-        window = _centre(self.clean.shape[:2], (side, side))
+        window = centre(self.clean.shape[:2], (side, side))
         return replace(self, noisy=self.noisy[window], clean=self.clean[window])
 
 
@@ -52,7 +52,7 @@ def real_pairs(data: Path, name: str, limit: int | None = None) -> list[Pair]:
         _pair(noisy.stem.removesuffix("_real"), _read(noisy), _read(clean))
         for noisy, clean in paths[:limit]
     ]
-    return [_match_exposure(pair) for pair in pairs] if name == "micro_pairs" else pairs
+    return [_match_exposure(pair) for pair in pairs] if name in ("micro_pairs", "scmos") else pairs
 
 
 def clean_pairs(data: Path, name: str, limit: int | None = None) -> list[Pair]:
@@ -77,7 +77,7 @@ def stack_blocks(data: Path, sigma: float, limit: int | None = None) -> list[Pai
     blocks = []
     for name, file in list(STACK_FILES.items())[:limit]:
         stack = _read(data / "stacks" / file)
-        block = stack[_centre(stack.shape, BLOCK_SHAPE)].astype(np.float64)
+        block = stack[centre(stack.shape, BLOCK_SHAPE)].astype(np.float64)
         block = (block - block.min()) * (PEAK / np.ptp(block))
         blocks.append(with_gaussian_noise(Pair(name, block, block), sigma))
     return blocks
@@ -114,7 +114,8 @@ def _pair(name: str, noisy: Array, clean: Array) -> Pair:
     return Pair(name, noisy, clean, channel_axis=-1 if noisy.ndim == 3 else None)
 
 
-def _centre(shape: tuple[int, ...], size: tuple[int, ...]) -> tuple[slice, ...]:
+def centre(shape: tuple[int, ...], size: tuple[int, ...]) -> tuple[slice, ...]:
+    """Return the central window of an array."""
     starts = [max(0, (whole - part) // 2) for whole, part in zip(shape, size, strict=True)]
     return tuple(slice(start, start + part) for start, part in zip(starts, size, strict=True))
 

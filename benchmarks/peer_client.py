@@ -8,7 +8,7 @@ import os
 import shutil
 import subprocess
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -25,7 +25,14 @@ REQUIREMENTS = (
     ("vapoursynth==78", "vapoursynth-bm3dcpu==2.17"),
     ("bm3d==4.0.3", "bm4d==4.2.5"),
 )
-ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+# It brings torch and JAX, which take gigabytes, so only the table that needs it installs it.
+MOVIE_REQUIREMENTS = (*REQUIREMENTS, ("localmd==0.0.4",))
+ONE_THREAD = {
+    "OMP_NUM_THREADS": "1",
+    "OPENBLAS_NUM_THREADS": "1",
+    "JAX_PLATFORMS": "cpu",
+    "XLA_FLAGS": "--xla_cpu_multi_thread_eigen=false",
+}
 
 
 class PeerError(RuntimeError):
@@ -35,8 +42,9 @@ class PeerError(RuntimeError):
 class Peers:
     """Calls the functions of `peer_worker` in a process that is restarted if a peer kills it."""
 
-    def __init__(self, python: Path) -> None:
+    def __init__(self, python: Path, source: Path | None = None) -> None:
         self._python = python
+        self._variables = ONE_THREAD | ({"PYTHONPATH": str(source)} if source else {})
         self._process: subprocess.Popen[bytes] | None = None
 
     def timed(self, method: str, image: Array, **settings: Any) -> tuple[Array, float]:
@@ -46,7 +54,7 @@ class Peers:
                 [self._python, "-P", peer_worker.__file__],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
-                env=os.environ | ONE_THREAD,
+                env=os.environ | self._variables,
             )
         assert self._process.stdin and self._process.stdout
         try:
@@ -72,21 +80,21 @@ class Peers:
 
 
 @contextmanager
-def running_peers() -> Iterator[Peers]:
+def running_peers(requirements: Sequence[Sequence[str]] = REQUIREMENTS) -> Iterator[Peers]:
     """Install whatever is missing, and give the connection to the peers."""
-    peers = Peers(_set_up_environment())
+    peers = Peers(_set_up_environment(requirements))
     try:
         yield peers
     finally:
         peers.close()
 
 
-def _set_up_environment() -> Path:
+def _set_up_environment(requirements: Sequence[Sequence[str]]) -> Path:
     python = ENVIRONMENT / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
     if not python.exists():
         print(f"Installing the peers into {ENVIRONMENT}", file=sys.stderr)
         subprocess.run([_base_python(), "-m", "venv", ENVIRONMENT], check=True)
-    for group in REQUIREMENTS:
+    for group in requirements:
         pip = subprocess.run([python, "-m", "pip", "install", *group], capture_output=True)
         if pip.returncode:
             reason = pip.stderr.decode(errors="replace").strip().rpartition("\n")[2]

@@ -4,11 +4,14 @@ Each takes and returns floats on a scale of 0 to 255, uses one thread, and impor
 late, so that one that is missing does not take the others with it.
 """
 
+import io
 import os
 import pickle
 import sys
 import time
 from collections.abc import Callable
+from contextlib import redirect_stderr, redirect_stdout
+from types import SimpleNamespace
 from typing import IO, Any
 
 import numpy as np
@@ -81,6 +84,28 @@ def bm4d(image: Array, sigma: float) -> Array:
     return 255 * library.bm4d(image / 255, sigma / 255, profile)
 
 
+def localmd(image: Array, block: int) -> Array:
+    from localmd.decomposition import localmd_decomposition
+
+    pixels = np.moveaxis(image, 0, -1)
+    movie = SimpleNamespace(shape=pixels.shape, get_frames=lambda frames: pixels[..., frames])
+    with redirect_stdout(io.StringIO()), redirect_stderr(io.StringIO()):
+        u, r, s, vt, spread, mean, shape, order = localmd_decomposition(
+            movie, (block, block), (block // 2, block // 2), len(image), background_rank=1
+        )
+    fit = np.asarray(u @ (r * s) @ vt).reshape(shape, order=order)
+    return np.moveaxis(fit * spread[..., None] + mean[..., None], -1, 0)
+
+
+def nlh(image: Array, stored_as: str, **settings: Any) -> Array:
+    """NLH from the source tree that PYTHONPATH names."""
+    import nlh_cy
+
+    if not nlh_cy.__file__.startswith(os.environ["PYTHONPATH"] + os.sep):
+        raise ImportError(f"nlh_cy came from {nlh_cy.__file__}")
+    return nlh_cy.denoise_nlh(image.astype(stored_as), preserve_range=True, workers=1, **settings)
+
+
 METHODS: dict[str, Callable[..., Array]] = {
     method.__name__: method
     for method in (
@@ -91,6 +116,8 @@ METHODS: dict[str, Callable[..., Array]] = {
         bm3dcpu,
         bm3d,
         bm4d,
+        localmd,
+        nlh,
     )
 }
 

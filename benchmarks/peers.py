@@ -1,6 +1,6 @@
 """Quality of other denoisers, run blind on the same images as ours."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 
 import numpy as np
@@ -91,23 +91,30 @@ def _with_estimated_sigma(peers: Peers, method: str, pair: Pair) -> Array:
 
 
 def _with_our_model(peers: Peers, method: str, pair: Pair) -> Array:
-    """Even out the noise as NLH does, and give the peer the σ per pixel."""
-    model = nlh_cy.estimate_noise(pair.noisy, channel_axis=pair.channel_axis)
+    call = partial(peers.call, method, channel_axis=pair.channel_axis)
+    return stabilised(call, pair.noisy, pair.channel_axis)
+
+
+def stabilised(denoise: Callable[..., Array], noisy: Array, channel_axis: int | None) -> Array:
+    """Even out the noise as NLH does, and give `denoise` the σ per pixel. Channels come last."""
+    model = nlh_cy.estimate_noise(noisy, channel_axis=channel_axis)
     sigma = float(model.sigma.mean())
-    planes = np.moveaxis(np.atleast_3d(pair.noisy), -1, 0)
+    # The frames of a movie go one below the other.
+    flat = noisy.reshape(-1, noisy.shape[-1 if channel_axis is None else -2], len(model.sigma))
+    planes = np.moveaxis(flat, -1, 0)
     stabilisers = [Stabiliser(curve) for curve in model._curves]
     steps = [each.steps(plane) for each, plane in zip(stabilisers, planes, strict=True)]
     with Runner(1) as runner:
         even = np.dstack([s.forward(x, runner) for s, x in zip(stabilisers, steps, strict=True)])
         level = even.min(axis=(0, 1))
-        given = (sigma * (even - level)).reshape(pair.noisy.shape)
-        result = peers.call(method, given, sigma=sigma, channel_axis=pair.channel_axis)
-        denoised = np.moveaxis(np.atleast_3d(result) / sigma + level, -1, 0)
+        given = (sigma * (even - level)).reshape(noisy.shape)
+        result = denoise(given, sigma=sigma)
+        denoised = np.moveaxis(result.reshape(flat.shape) / sigma + level, -1, 0)
         changes = [
             stabiliser.unit * (stabiliser.inverse(after, runner) - before)
             for stabiliser, after, before in zip(stabilisers, denoised, steps, strict=True)
         ]
-    return np.asarray(pair.noisy + np.dstack(changes).reshape(pair.noisy.shape))
+    return np.asarray(noisy + np.dstack(changes).reshape(noisy.shape))
 
 
 def _print_scores(

@@ -4,11 +4,12 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
+import nlh_cy
 from benchmarks import datasets
 from benchmarks.command import Options, print_table, run
 from benchmarks.datasets import Pair
 from benchmarks.ours import nlh
-from benchmarks.scoring import psnr, score, unchanged
+from benchmarks.scoring import blurred, mean_psnr, psnr, score, unchanged
 
 GAUSSIAN_CASES = (("set12", 15), ("set12", 25), ("set12", 50), ("bsd68", 25), ("cbsd68", 25))
 # The FMD fields on which constants may be tuned; the other eight are held out.
@@ -49,6 +50,77 @@ def microscopes(options: Options) -> None:
             [group, chosen.sum(), *(each.of(chosen) for each in scores)]
             for group, chosen in groups.items()
             if chosen.any()
+        ),
+    )
+
+
+def fields(options: Options) -> None:
+    by_field: dict[str, list[Pair]] = {}
+    for pair in datasets.real_pairs(options.data, "fmd", options.limit):
+        by_field.setdefault(pair.name.rpartition("_")[0], []).append(pair)
+    denoisers = [unchanged, blurred, *map(nlh, options.presets)]
+    print_table(
+        "Each field of FMD, blind",
+        "Mean PSNR in dB. Each image's blur has the width that comes closest to its reference.",
+        ["Field", "Input", "Best Gaussian blur", *options.presets],
+        (
+            [name, *(mean_psnr(each, pairs) for each in denoisers)]
+            for name, pairs in by_field.items()
+        ),
+    )
+
+
+def phones(options: Options) -> None:
+    pairs = datasets.real_pairs(options.data, "sidd", options.limit)
+    blur = score(blurred, pairs)
+
+    def rows() -> Iterator[Sequence[object]]:
+        for preset in options.presets:
+            for linear_light in (False, True):
+                scores = score(nlh(preset, linear_light=linear_light), pairs)
+                lead = scores.psnr - blur.psnr
+                yield preset, linear_light, scores, lead.min(), pairs[lead.argmin()].name
+
+    print_table(
+        "Phone cameras (SIDD), blind",
+        f"The input scores {score(unchanged, pairs)}, and each block's best Gaussian blur {blur}.",
+        ["Preset", "`linear_light`", "PSNR / SSIM", "Least lead over the blur, dB", "On block"],
+        rows(),
+    )
+
+
+def instruments(options: Options) -> None:
+    denoisers = [unchanged, blurred, *map(nlh, options.presets)]
+    sets = {
+        name: datasets.real_pairs(options.data, name, options.limit) for name in ("scmos", "oct")
+    }
+    print_table(
+        "An sCMOS camera and OCT, blind",
+        "Mean PSNR in dB / SSIM. The references of `scmos` are fitted in gain and offset, and "
+        "their peak is put at 255.",
+        ["Set", "Input", "Best Gaussian blur", *options.presets],
+        ([name, *(score(each, pairs) for each in denoisers)] for name, pairs in sets.items()),
+    )
+
+
+def false_warnings(options: Options) -> None:
+    sets = {
+        name: datasets.real_pairs(options.data, name, options.limit) for name in ("fmd", "cc15")
+    }
+    sets |= {name: pairs for name, pairs in _gaussian_sets(options).items() if "set12" in name}
+
+    def warns(preset: str, pair: Pair) -> bool:
+        with nlh_cy.NoiseWarning.collect() as messages:
+            nlh(preset)(pair)
+        return bool(messages)
+
+    print_table(
+        "Warnings on ordinary noise, blind",
+        "The number of images that get a `NoiseWarning`.",
+        ["Set", "Images", *options.presets],
+        (
+            [name, len(pairs), *(sum(warns(p, pair) for pair in pairs) for p in options.presets)]
+            for name, pairs in sets.items()
         ),
     )
 
@@ -116,6 +188,10 @@ SECTIONS = {
     "blind": blind,
     "cc15": cameras,
     "fmd": microscopes,
+    "fields": fields,
+    "sidd": phones,
+    "instruments": instruments,
+    "warnings": false_warnings,
     "tuning": tuning_sets,
     "faint": faint_noise,
     "clean": clean_images,

@@ -2,13 +2,17 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cache, partial
 
 import numpy as np
+from scipy import ndimage
 from skimage.metrics import structural_similarity
 
 from benchmarks.datasets import PEAK, Array, Pair
 
 Denoiser = Callable[[Pair], Array]
+
+BLUR_WIDTHS = (0, *np.geomspace(0.35, 64, 31))
 
 
 @dataclass(frozen=True)
@@ -60,6 +64,36 @@ def mean_psnr(denoise: Denoiser, pairs: Sequence[Pair]) -> float:
 def unchanged(pair: Pair) -> Array:
     """Stand in for a denoiser, to score the input."""
     return pair.noisy
+
+
+def best_blur(
+    noisy: Array, judge: Callable[[Array], float], groups: Sequence[Sequence[int]] = ((0, 1),)
+) -> Callable[[Array], Array]:
+    """Find the Gaussian blur that scores best, with one width for each group of axes."""
+
+    def blur(steps: tuple[int, ...], image: Array) -> Array:
+        widths = np.zeros(image.ndim)
+        for axes, step in zip(groups, steps, strict=True):
+            widths[list(axes)] = BLUR_WIDTHS[step]
+        return ndimage.gaussian_filter(image, widths, output=np.float32)
+
+    quality = cache(lambda steps: judge(blur(steps, noisy)))
+    best = (6,) * len(groups)
+    for stride in (4, 2, 1):  # uphill, in ever finer steps
+        moves = stride * np.vstack(
+            [np.eye(len(groups), dtype=int), -np.eye(len(groups), dtype=int)]
+        )
+        while True:
+            near = np.clip(best + moves, 0, len(BLUR_WIDTHS) - 1)
+            if (better := max([best, *map(tuple, near)], key=quality)) == best:
+                break
+            best = better
+    return partial(blur, best)
+
+
+def blurred(pair: Pair) -> Array:
+    """Stand in for a denoiser: the Gaussian blur that comes closest to the reference."""
+    return best_blur(pair.noisy, partial(psnr, clean=pair.clean))(pair.noisy)
 
 
 def _clipped(image: Array) -> Array:

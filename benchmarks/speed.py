@@ -1,12 +1,17 @@
 """Speed against other denoisers, as ratios of CPU time on one thread within one run."""
 
+import os
+import sys
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing
 from dataclasses import dataclass
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+import nlh_cy
 from benchmarks import datasets
 from benchmarks.chart import Point, draw_quality_against_time
 from benchmarks.command import ROOT, Options, print_table, run
@@ -20,6 +25,7 @@ CHART = ROOT / "docs" / "images" / "quality_against_time.png"
 SIGMA = 25
 SMALL_IMAGES = 7  # Set12 begins with seven images of 256×256 pixels.
 OPENCV, SKIMAGE, BM3D = "OpenCV NL-means", "scikit-image NL-means", "bm3d"
+OTHER = "the other tree"
 BM3DCPU = "bm3dcpu, step 4, range 12"
 # Each peer's method, its settings, and the values of its sigma of which it gets the best.
 GREY_PEERS: dict[str, tuple[str, dict[str, int], Sequence[float]]] = {
@@ -85,6 +91,33 @@ def photograph(options: Options) -> None:
     )
 
 
+def other_source(options: Options) -> None:
+    other = Path(os.environ.get("NLH_OTHER_SOURCE", "")).resolve()
+    if not (other / "nlh_cy").is_dir():
+        raise FileNotFoundError("Set NLH_OTHER_SOURCE to the `src` folder of another, built tree.")
+    sets = {
+        "FMD, one capture of each field": datasets.real_pairs(options.data, "fmd")[::4],
+        "a CC15 photograph": datasets.real_pairs(options.data, "cc15", 1),
+    }
+
+    def denoise(tree: Peers, pair: Pair) -> Timed[Array]:
+        settings = {"stored_as": pair.noisy.dtype.name, "channel_axis": pair.channel_axis}
+        return tree.timed("nlh", pair.noisy, preset="balanced", **settings)
+
+    python, own = Path(sys.executable), Path(nlh_cy.__file__).parent.parent
+    with closing(Peers(python, other)) as theirs, closing(Peers(python, own)) as ours:
+        contenders = {OTHER: partial(denoise, theirs), "this tree": partial(denoise, ours)}
+        for name, pairs in sets.items():
+            _race(contenders, pairs[:1], repeats=1)  # Imports are not to be timed.
+            records = _race(contenders, pairs[: options.limit], options.repeats)
+            _print_race(
+                f"`balanced` against another source tree, on {name}",
+                "Both are blind, each in a process of its own.",
+                {tree: record.point() for tree, record in records.items()},
+                (OTHER,),
+            )
+
+
 def _ours(options: Options) -> dict[str, Contender]:
     return {f"NLH {preset}": partial(timed, nlh(preset, workers=1)) for preset in options.presets}
 
@@ -141,7 +174,12 @@ def _print_race(title: str, note: str, points: dict[str, Point], yardsticks: Seq
     print_table(title, note, header + [f"Time against {name}" for name in present], rows())
 
 
-SECTIONS = {"grey": grey, "photograph": photograph, "quick": partial(grey, with_bm3d=False)}
+SECTIONS = {
+    "grey": grey,
+    "photograph": photograph,
+    "quick": partial(grey, with_bm3d=False),
+    "against": other_source,
+}
 
 if __name__ == "__main__":
-    run(__doc__, SECTIONS, on_request=("quick",))
+    run(__doc__, SECTIONS, on_request=("quick", "against"))

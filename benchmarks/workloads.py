@@ -1,0 +1,110 @@
+"""The work that users have: its time on one thread, and what more cores would give."""
+
+import tempfile
+import time
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import nlh_cy
+from benchmarks import datasets, footage
+from benchmarks.batch import SIDE, write_files
+from benchmarks.command import Options, print_table, run
+from benchmarks.datasets import Array
+from benchmarks.simulation import capture
+from benchmarks.timing import fastest, timed
+
+FRAMES = 64
+FILES = 60
+CORES = 16
+
+# Takes `preset` and `workers`.
+Workload = Callable[..., object]
+
+
+def micrograph(options: Options) -> None:
+    field = datasets.real_pairs(options.data, "fmd", 1)[0].clean
+    image = capture(datasets.tiled(field, 2048, 2048) / 2)
+    _print_gains("A micrograph", {"2048×2048, 16 bits": _of(image)}, options)
+
+
+def photograph(options: Options) -> None:
+    image = datasets.tiled(datasets.real_pairs(options.data, "cc15", 1)[0].noisy, 3000, 4000)
+    _print_gains("A photograph", {"3000×4000, in colour": _of(image, channel_axis=-1)}, options)
+
+
+def movie(options: Options) -> None:
+    frames = capture(footage.calcium(options.data, FRAMES, 512) / 8)
+    _print_gains("A movie", {f"{FRAMES} frames of 512×512, 16 bits": _of(frames)}, options)
+
+
+def folder(options: Options) -> None:
+    def denoise(inputs: str, **settings: Any) -> None:
+        with tempfile.TemporaryDirectory() as output:
+            results = nlh_cy.denoise_files(inputs, output, **settings)
+        assert all(result.status == "done" for result in results), results
+
+    with tempfile.TemporaryDirectory() as inputs:
+        write_files(Path(inputs), ".tif", count := options.limit or FILES)
+        name = f"{count} TIFF files of {SIDE}×{SIDE}, read and written"
+        _print_gains("A folder", {name: partial(denoise, inputs)}, options)
+
+
+def small(options: Options) -> None:
+    image = datasets.gaussian_pairs(options.data, "set12", 25)[-1].noisy
+    frames = capture(footage.calcium(options.data, 100, 128) / 8)
+    workloads = {
+        "512×512": _of(image),
+        "100 frames of 128×128, `neighbors=0`": _of(frames, neighbors=0),
+    }
+    _print_gains("Small images", workloads, options, rounds=3)
+
+
+def _of(image: Array, **settings: Any) -> Workload:
+    return partial(nlh_cy.denoise_nlh, image, preserve_range=True, **settings)
+
+
+def _print_gains(
+    title: str, workloads: Mapping[str, Workload], options: Options, rounds: int = 1
+) -> None:
+    def rows() -> Iterator[Sequence[object]]:
+        for (name, work), preset in product(workloads.items(), options.presets):
+            jobs = {
+                n: partial(timed, partial(work, preset=preset, workers=n), clock=time.perf_counter)
+                for n in (1, 2)
+            }
+            (_, one), (_, two) = fastest(jobs, rounds * options.repeats).values()
+            serial = float(np.clip(2 * two / one - 1, 0, 1))
+            many = 1 / (serial + (1 - serial) / CORES)
+            yield name, preset, one, one / two, f"{serial:.1%}", f"{many:.1f}"
+
+    print_table(
+        title,
+        "Wall time, blind. The last two columns follow from the gain of two threads by Amdahl's "
+        "law, and are not measured.",
+        [
+            "Work",
+            "Preset",
+            "Seconds on one thread",
+            "Gain of two",
+            "Serial share",
+            f"Gain of {CORES}",
+        ],
+        rows(),
+    )
+
+
+SECTIONS = {
+    "micrograph": micrograph,
+    "photograph": photograph,
+    "movie": movie,
+    "folder": folder,
+    "small": small,
+}
+
+if __name__ == "__main__":
+    run(__doc__, SECTIONS, presets=("balanced",))
