@@ -41,8 +41,9 @@ def grain(options: Options) -> None:
 
 def few_photons(options: Options) -> None:
     note = (
-        "The told call gets the image after a square root or a logarithm, with the true σ, and is "
-        "mapped back by the detector's exact mean response. Counts are those at white."
+        "The told call gets the image after a square root or a logarithm, with the multiple of the "
+        "true σ that scores best, and is mapped back by the detector's exact mean response. "
+        "Counts are those at white. Below a photon that call is a weak yardstick."
     )
     _print_against_told("Few photons, and speckle", note, noises.COUNTS, options)
 
@@ -74,6 +75,9 @@ def sound_images(options: Options) -> None:
         "Set12": datasets.gaussian_pairs(data, "set12", SIGMA, limit),
         "BSD68": datasets.gaussian_pairs(data, "bsd68", SIGMA, limit),
         "FMD": datasets.real_pairs(data, "fmd", limit),
+        "Pans of 32 frames": [
+            datasets.with_gaussian_noise(faults.panned(scene), SIGMA) for scene in _scenes(options)
+        ],
         "Scenes that look like faults": [
             datasets.with_gaussian_noise(Pair(name, scene, scene), SIGMA)
             for name, scene in faults.lookalikes(SIDE).items()

@@ -11,7 +11,6 @@ import sys
 import time
 from collections.abc import Callable
 from contextlib import redirect_stderr, redirect_stdout
-from types import SimpleNamespace
 from typing import IO, Any
 
 import numpy as np
@@ -85,13 +84,20 @@ def bm4d(image: Array, sigma: float) -> Array:
 
 
 def localmd(image: Array, block: int) -> Array:
+    from localmd.dataset import PMDDataset
     from localmd.decomposition import localmd_decomposition
 
     pixels = np.moveaxis(image, 0, -1)
-    movie = SimpleNamespace(shape=pixels.shape, get_frames=lambda frames: pixels[..., frames])
+
+    class Movie(PMDDataset):
+        shape = pixels.shape
+
+        def get_frames(self, frames: list[int]) -> Array:
+            return pixels[..., frames]
+
     with redirect_stdout(io.StringIO()), redirect_stderr(io.StringIO()):
         u, r, s, vt, spread, mean, shape, order = localmd_decomposition(
-            movie, (block, block), (block // 2, block // 2), len(image), background_rank=1
+            Movie(), (block, block), (block // 2, block // 2), len(image), background_rank=1
         )
     fit = np.asarray(u @ (r * s) @ vt).reshape(shape, order=order)
     return np.moveaxis(fit * spread[..., None] + mean[..., None], -1, 0)
