@@ -46,7 +46,7 @@ def quality(options: Options) -> None:
 def with_peers(options: Options) -> None:
     note = (
         f"{NOTE} `bm4d` gets NLH's σ and stabilisation. `localmd` gets the better of blocks of "
-        f"{' and '.join(map(str, LOCALMD_BLOCKS))}, and its time includes compiling."
+        f"{' and '.join(map(str, LOCALMD_BLOCKS))}, and its first time includes compiling."
     )
     with running_peers(MOVIE_REQUIREMENTS) as peers:
         methods = {"`bm4d`": partial(_bm4d, peers), "`localmd`": partial(_localmd, peers)}
