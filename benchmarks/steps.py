@@ -50,7 +50,9 @@ def profile(pair: Pair, preset: str) -> Profile:
         ticks[job] = job.time_steps()[0]
         references, pixels = len(lines) * len(columns), step.patch_size**2
         terms = step.patches_per_group // step.column_step
-        found.multiply_adds["Patch search"] += references * pixels * (2 * step.radius + 1) ** 2
+        found.multiply_adds["Patch search"] += (
+            references * pixels / step.search_step**2 * (2 * step.radius + 1) ** 2
+        )
         found.multiply_adds["Row grouping"] += (
             references * pixels * math.ceil(pixels / step.row_step) * terms
         )
@@ -62,14 +64,18 @@ def profile(pair: Pair, preset: str) -> Profile:
         if before is not None:
             spent = ticks[job] - before
             found.seconds.update(dict(zip(STEPS, seconds * spent / spent.sum(), strict=True)))
-        elif isinstance(job, kernels.Merge):
+        elif isinstance(job, kernels.Merge | kernels.Average):
             found.seconds["Aggregation"] += seconds
 
     start = time.perf_counter()
     noise = nlh_cy.estimate_noise(pair.noisy, **options)
     found.seconds["Noise estimate"] = time.perf_counter() - start
     with (
-        patch.object(passes, "kernels", SimpleNamespace(Pass=timed_pass, Merge=kernels.Merge)),
+        patch.object(
+            passes,
+            "kernels",
+            SimpleNamespace(Pass=timed_pass, Merge=kernels.Merge, Average=kernels.Average),
+        ),
         patch.object(Runner, "run", timed_run),
     ):
         nlh_cy.denoise_nlh(pair.noisy, noise=noise, preset=preset, **options)

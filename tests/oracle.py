@@ -26,7 +26,9 @@ def corners(side, step, start):
 def nearest_patches(patches, corner, step):
     places = np.indices(patches.shape[:2]).reshape(2, -1).T
     places = places[abs(places - corner).max(axis=1) <= step.radius]
-    distances = ((patches[tuple(places.T)] - patches[corner]) ** 2).sum(axis=(1, 2))
+    bins, size = step.patch_size // step.search_step, step.search_step
+    differences = (patches[tuple(places.T)] - patches[corner]).reshape(-1, bins, size, bins, size)
+    distances = (differences.sum(axis=(2, 4)) ** 2).sum(axis=(1, 2))
     distances[(places == corner).all(axis=1)] = -1
     return places[np.argsort(distances)[: step.patches_per_group]]
 
@@ -40,6 +42,13 @@ def nearest_rows(rows, step):
     """Return each leading row's group, itself first, and its distances to them."""
     compared = rows[:, :: step.column_step]
     distances = np.linalg.norm(compared[:, None] - compared, axis=2)
+    if step.rough_rows and step.rows_per_group in (4, 8):
+        np.fill_diagonal(distances, np.inf)
+        numbers, count = np.arange(len(rows)), 2 * step.rows_per_group
+        buckets = (numbers + 3 * (numbers // count)) % count
+        for bucket in range(count):
+            own = distances[:, buckets == bucket]
+            distances[:, buckets == bucket] = np.where(own > own.min(axis=1)[:, None], np.inf, own)
     np.fill_diagonal(distances, -1)
     groups = np.argsort(distances, axis=1)[:, : step.rows_per_group]
     return groups[:: step.row_step], np.take_along_axis(distances, groups, axis=1)
@@ -88,7 +97,7 @@ def filter_pass(noisy, estimate, step, haar_limits, cosine_limits, origin):
             for (y, x), patch in zip(places, result.T, strict=True):
                 sums[c, y : y + size, x : x + size] += patch.reshape(size, size)
                 counts[y : y + size, x : x + size] += c == 0
-    return sums / counts
+    return step.keep * estimate + (1 - step.keep) * sums / counts
 
 
 def group_sigmas(plane, step):

@@ -22,6 +22,10 @@ STEPS = {
     "small patch": replace(HARD, patch_size=3, patches_per_group=4, radius=2, spacing=3),
     "no row groups": replace(HARD, rows_per_group=1, patch_size=5, spacing=5),
     "one patch": replace(HARD, patches_per_group=1, rows_per_group=2),
+    "binned search, rough rows": replace(HARD, search_step=2, rough_rows=True, keep=0.3),
+    "the same, larger": replace(
+        WIENER, search_step=2, rough_rows=True, patch_size=14, rows_per_group=8, spacing=12
+    ),
     "wiener": WIENER,
     "wiener, large": replace(
         WIENER, patch_size=16, patches_per_group=64, rows_per_group=16, radius=20, spacing=16
@@ -82,6 +86,15 @@ def test_a_level_scales_the_limits_where_it_lies(level, name):
         np.testing.assert_allclose(result[part], expected[part], atol=1e-4)
 
 
+def test_where_references_are_left_out_the_last_estimate_stays(level):
+    step, (noisy, estimate) = replace(HARD, patches_per_group=1, spacing=8), planes(1, (64, 64))
+    plain = np.repeat(np.int8([0, 2]), 4) + np.zeros((8, 1), np.int8)
+    with Runner(1) as runner:
+        result = filter_pass(noisy, estimate, step, *limits(step, 1), (0, 0), runner, None, plain)
+    stays = (result == estimate)[0, 8:56]
+    assert (stays[:, :32].mean(), stays[:, 32:48].mean()) == (0, 0.75)
+
+
 def test_a_flat_plane_keeps_its_value_under_the_wiener_filter(level):
     flat = np.full((1, 24, 24), 16000, np.float32)
     np.testing.assert_allclose(run(flat, flat, WIENER, limits(WIENER, 1)), flat, rtol=1e-5)
@@ -127,6 +140,8 @@ def steps(draw):
             column_step=draw(st.integers(1, min(group, 3))),
             row_mix=draw(st.sampled_from([0.0, 1.0])),
             cosine_weight=cosine,
+            search_step=draw(st.integers(1, 2 - size % 2)),
+            rough_rows=size > 3 and draw(st.booleans()),
         )
     except ValueError:
         assume(False)
@@ -154,6 +169,7 @@ def test_a_pass_that_shrinks_nothing_returns_its_input(step, height, width, scal
         {"radius": 65},
         {"patches_per_group": 12},
         {"rows_per_group": 3},
+        {"search_step": 2, "patch_size": 7},
         {"row_step": 2},
         {"column_step": 17},
         {"cosine_weight": 1.0, "patch_size": 7},

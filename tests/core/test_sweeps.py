@@ -5,7 +5,14 @@ import pytest
 from scipy.fft import dctn, idctn
 
 from nlh_cy._core.passes import reference_corners
-from nlh_cy._core.sweep import block_energies, sliding_cosine, warp
+from nlh_cy._core.sweep import (
+    Taps,
+    block_energies,
+    resample,
+    sliding_cosine,
+    threshold_cosine,
+    warp,
+)
 from nlh_cy._core.threads import Runner
 
 
@@ -53,3 +60,39 @@ def test_warp_shifts_each_cell(level):
     result = warp(wave(*np.indices((60, 75))).astype(np.float32), shifts, Runner(2))
     inside = (places.min(axis=0) > 3) & (places[0] < 55) & (places[1] < 70)
     np.testing.assert_allclose(result[inside], wave(*places)[inside], atol=0.02)
+
+
+@pytest.mark.parametrize("shape", [(2, 37, 45), (1, 3), (16, 32)])
+def test_resampling_is_a_product_with_two_matrices(level, shape):
+    def both(size, seed):
+        first, weights = np.arange(-9, size + 9, 2), normal((size + 19) // 2, 5, seed=seed)
+        mirrored = np.pad(np.eye(size), ((20, 20), (0, 0)), "symmetric")
+        matrix = np.array(
+            [each @ mirrored[20 + k : 25 + k] for k, each in zip(first, weights, strict=True)]
+        )
+        return Taps.of(first, weights, size), matrix
+
+    planes, (down, left), (across, right) = normal(*shape), *map(both, shape[-2:], (1, 2))
+    np.testing.assert_allclose(resample(planes, down, across), left @ planes @ right.T, atol=1e-4)
+
+
+@pytest.mark.parametrize(("shape", "spacing"), [((70, 13), 4), ((9, 40), 8), ((3, 2), 2)])
+def test_threshold_cosine(level, shape, spacing):
+    planes, factors = normal(2, *shape), 1 + normal(*shape, seed=1) ** 2
+    limits = np.linspace(0.3, 1.2, 128).reshape(2, 8, 8)
+    source, wider = (
+        np.pad(planes, ((0, 0), (8, 8), (8, 8)), "symmetric"),
+        np.pad(factors, 8, "edge"),
+    )
+    sums, weights = np.zeros((2, *source.shape))
+    for top in range(-3 % spacing, shape[0] + 8, spacing):
+        for left in range(shape[1] + 8):
+            block = np.s_[:, top : top + 8, left : left + 8]
+            spectrum = dctn(source[block], axes=(1, 2), norm="ortho")
+            kept = abs(spectrum) >= limits * wider[top + 4, left + 4]
+            kept[:, 0, 0] = True
+            weight = 1 / kept.sum(axis=(1, 2), keepdims=True)
+            sums[block] += weight * idctn(kept * spectrum, axes=(1, 2), norm="ortho")
+            weights[block] += weight
+    result = threshold_cosine(planes, limits.reshape(2, 64), factors, spacing, (3, 5), Runner(2))
+    np.testing.assert_allclose(result, sums[:, 8:-8, 8:-8] / weights[:, 8:-8, 8:-8], atol=2e-3)

@@ -45,7 +45,7 @@ cdef inline void scatter(
 
 
 cdef inline void count_patches(const Shape* shape, const int* offsets, float* tile) noexcept nogil:
-    """Count each patch at its last pixel; `sum_patches` then gives the count at every pixel."""
+    """Count each patch at its last pixel; `sum_squares` then gives the count at every pixel."""
     cdef Py_ssize_t k
     for k in range(shape.patches_per_group):
         tile[offsets[k] + (shape.patch_size - 1) * (shape.tile_pitch + 1)] += 1
@@ -61,10 +61,12 @@ cdef inline void sum_ahead(float* tile, Py_ssize_t size, Py_ssize_t gap, int ter
         store(tile + v * LANES, total)
 
 
-cdef inline void sum_patches(const Shape* shape, float* tile, Py_ssize_t size) noexcept nogil:
-    """Replace each pixel by the sum of the patch that starts there. Reads a patch past `size`."""
-    sum_ahead(tile, size, shape.tile_pitch, shape.patch_size)
-    sum_ahead(tile, size, 1, shape.patch_size)
+cdef inline void sum_squares(
+    const Shape* shape, float* tile, Py_ssize_t size, int terms, int step
+) noexcept nogil:
+    """Replace each pixel by the sum of a square of terms that starts there. Reads past `size`."""
+    sum_ahead(tile, size, step * shape.tile_pitch, terms)
+    sum_ahead(tile, size, step, terms)
 
 
 cdef inline void transpose_matrix(

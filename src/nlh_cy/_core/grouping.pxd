@@ -29,18 +29,25 @@ cdef inline void keep_nearest(vec* nearest, int count, vec key) noexcept nogil:
 
 cdef inline void rank_rows(
     const Shape* shape, const float* patches, const float* half_norms, const float* leaders,
-    const float* starts, int wanted, float* keys,
+    const float* starts, int wanted, float* keys, bint rough,
 ) noexcept nogil:
-    """Each lane is one leading row, and meets all the candidate rows in turn."""
+    """Each lane is one leading row, and meets all the candidate rows in turn.
+
+    Keeping a sorted list costs more than the distances. So if `rough`, the rows are dealt into
+    twice as many buckets as a group has rows, and only the best of each goes into the list.
+    """
     cdef Py_ssize_t pitch = shape.patch_pitch, block, k
     cdef Py_ssize_t terms = shape.patches_per_group // shape.column_step
-    cdef int mask = index_mask_for(pitch), j
+    cdef int mask = index_mask_for(pitch), j, buckets = max(2 * wanted + 2, ROWS_AT_ONCE), bucket
+    cdef vec best[2 * MOST_ROWS_PER_GROUP]
     cdef vec nearest[MOST_ROWS_PER_GROUP]
     cdef vec sums[ROWS_AT_ONCE]
-    cdef vec own
+    cdef vec own, key
     cdef const float* patch
     for j in range(wanted):
         nearest[j] = splat(ROW_EXCLUDED * 8)
+    for j in range(buckets if rough else 0):
+        best[j] = splat(ROW_EXCLUDED * 8)
     for block in range((shape.pixels + ROWS_AT_ONCE - 1) // ROWS_AT_ONCE):
         for j in range(ROWS_AT_ONCE):
             k = block * ROWS_AT_ONCE + j
@@ -52,7 +59,16 @@ cdef inline void rank_rows(
                 sums[j] = sums[j] - own * splat(patch[j])
             patch += shape.column_step * pitch
         for j in range(ROWS_AT_ONCE):
-            keep_nearest(nearest, wanted, tag(sums[j], mask, <int>block * ROWS_AT_ONCE + j))
+            k = block * ROWS_AT_ONCE + j
+            key = tag(sums[j], mask, <int>k)
+            if rough:
+                # Each round of the deal starts elsewhere, so a line of pixels spreads over all.
+                bucket = (k + 3 * (block * ROWS_AT_ONCE // buckets)) & (buckets - 1)
+                best[bucket] = minimum(best[bucket], key)
+            else:
+                keep_nearest(nearest, wanted, key)
+    for j in range(buckets if rough else 0):
+        keep_nearest(nearest, wanted, best[j])
     for j in range(wanted):
         store(keys + j * pitch, nearest[j])
 
@@ -95,6 +111,7 @@ cdef inline void find_rows(
     cdef float* half_norms = spare
     cdef float* starts = half_norms + pitch
     cdef float* leaders = starts + pitch * LANES
+    cdef float* found
     cdef vec level = splat(patches[0]), total, values
     if not wanted:
         return
@@ -109,15 +126,20 @@ cdef inline void find_rows(
         half_norms[k] = ROW_EXCLUDED
     for v in range(vectors_for(count_leaders(shape))):
         pick_leaders(shape, patches, half_norms, v * LANES, leaders, starts)
+        found = keys + v * LANES
         # A constant count lets the compiler keep the lists in registers.
-        if wanted == 3:
-            rank_rows(shape, patches, half_norms, leaders, starts, 3, keys + v * LANES)
+        if wanted == 3 and shape.rough_rows:
+            rank_rows(shape, patches, half_norms, leaders, starts, 3, found, True)
+        elif wanted == 7 and shape.rough_rows:
+            rank_rows(shape, patches, half_norms, leaders, starts, 7, found, True)
+        elif wanted == 3:
+            rank_rows(shape, patches, half_norms, leaders, starts, 3, found, False)
         elif wanted == 7:
-            rank_rows(shape, patches, half_norms, leaders, starts, 7, keys + v * LANES)
+            rank_rows(shape, patches, half_norms, leaders, starts, 7, found, False)
         elif wanted == 1:
-            rank_rows(shape, patches, half_norms, leaders, starts, 1, keys + v * LANES)
+            rank_rows(shape, patches, half_norms, leaders, starts, 1, found, False)
         else:
-            rank_rows(shape, patches, half_norms, leaders, starts, 15, keys + v * LANES)
+            rank_rows(shape, patches, half_norms, leaders, starts, 15, found, False)
 
 
 cdef inline void list_rows(const Shape* shape, const float* keys, int* rows) noexcept nogil:

@@ -22,19 +22,50 @@ cdef inline void rotate_pairs(const Shape* shape, float* patches, Py_ssize_t gap
         k += 2 * gap
 
 
+cdef inline void rotate_fours(
+    const Shape* shape, float* patches, Py_ssize_t gap, bint undo
+) noexcept nogil:
+    """Two levels in one sweep through memory."""
+    cdef Py_ssize_t pitch = shape.patch_pitch, apart = gap * pitch, v, k = 0
+    cdef vec a, b, c, d, half = splat(0.5), root_half = splat(0.70710678)
+    cdef float* at
+    while k < shape.patches_per_group:
+        for v in range(pitch // LANES):
+            at = patches + k * pitch + v * LANES
+            a, b, c, d = load(at), load(at + apart), load(at + 2 * apart), load(at + 3 * apart)
+            if undo:
+                a, c = (a + c) * half, (a - c) * half
+                a, b = a + b * root_half, a - b * root_half
+                c, d = c + d * root_half, c - d * root_half
+            else:
+                a, b, c, d = a + b, (a - b) * root_half, c + d, (c - d) * root_half
+                a, c = (a + c) * half, (a - c) * half
+            store(at, a)
+            store(at + apart, b)
+            store(at + 2 * apart, c)
+            store(at + 3 * apart, d)
+        k += 4 * gap
+
+
 cdef inline void haar_across_patches(const Shape* shape, float* patches) noexcept nogil:
     """The same for every row, so it is done once for all the groups of rows."""
     cdef Py_ssize_t gap = 1
-    while gap < shape.patches_per_group:
+    while 4 * gap <= shape.patches_per_group:
+        rotate_fours(shape, patches, gap, False)
+        gap *= 4
+    if gap < shape.patches_per_group:
         rotate_pairs(shape, patches, gap)
-        gap *= 2
 
 
 cdef inline void undo_haar_across_patches(const Shape* shape, float* patches) noexcept nogil:
-    cdef Py_ssize_t gap = shape.patches_per_group // 2
-    while gap:
+    cdef Py_ssize_t gap = 1
+    while 4 * gap <= shape.patches_per_group:
+        gap *= 4
+    if gap < shape.patches_per_group:
         rotate_pairs(shape, patches, gap)
-        gap //= 2
+    while gap > 1:
+        gap //= 4
+        rotate_fours(shape, patches, gap, True)
 
 
 cdef inline void add_and_subtract(vec* rows, int count, int gap) noexcept nogil:

@@ -13,13 +13,16 @@ from .threads import Runner
 
 Floats = NDArray[np.float32]
 Origin = tuple[int, int]
+Plain = NDArray[
+    np.int8
+]  # by cell of 8×8 pixels: how often the references there may be halved, 0 to 2
 
 LARGEST_PATCH = 32
 LARGEST_RADIUS = 64
 LARGEST_GROUP = 128
 ROW_COUNTS = (1, 2, 4, 8, 16)
 _COSINE_PATCHES = (8, 12)
-_TILE_SIDE = 96  # Pixels. Smaller tiles fit the cache better, but load more margin.
+_TILE_SIDE = 112  # Pixels. Smaller tiles fit the cache better, but load more margin.
 # Multiply-adds, at some 10¹⁰ a second. They bound the wait for progress and for Ctrl-C.
 _TILE_COST = 2e8
 _BATCH_COST = 1e9
@@ -42,6 +45,9 @@ class Step:
     phase: int = 0  # of the reference patches, so that passes do not share their seams
     row_step: int = 1  # every so many rows, one leads a group
     column_step: int = 1  # rows are compared on every so many Haar coefficients
+    search_step: int = 1  # 2 compares patches on the sums of 2×2 pixels
+    rough_rows: bool = False  # near rows will do in place of the nearest, in groups of 4 and 8
+    keep: float = 0.0  # the share of the last estimate that stays in this one
     patch_mix: float = 0.0  # in the image on which patches are compared
     row_mix: float = 0.0  # in the image on which rows are compared
     input_mix: float = 0.0  # in the image that is filtered
@@ -60,6 +66,9 @@ class Step:
             and 1 <= self.row_step <= self.patch_size
             and (self.patch_size in _COSINE_PATCHES if self.cosine_weight else self.row_step == 1)
             and self.cosine_weight >= 0
+            and self.search_step in (1, 2)
+            and self.patch_size % self.search_step == 0
+            and not (self.rough_rows and self.patch_size < 4)
         ):
             raise ValueError(f"The core cannot run {self}.")
 
@@ -71,7 +80,7 @@ class Step:
     def cost(self, channels: int = 1) -> float:
         """Multiply-adds, roughly, per reference patch."""
         pixels = self.patch_size**2
-        search = (2 * self.radius + 1) ** 2 * (pixels + 16)
+        search = (2 * self.radius + 1) ** 2 * (pixels / self.search_step**2 + 16)
         grouping = pixels**2 * (self.patches_per_group / self.column_step + 8) / self.row_step
         per_value = 40 + 16 * self.rows_per_group / self.row_step + 60 * bool(self.cosine_weight)
         return search + grouping + channels * pixels * self.patches_per_group * per_value
@@ -95,6 +104,7 @@ def filter_pass(
     origin: Origin,
     runner: Runner,
     level: Floats | None = None,
+    plain: Plain | None = None,
 ) -> Floats:
     """Return the next estimate of finite planes, by channel, line and column.
 
@@ -102,6 +112,7 @@ def filter_pass(
     orthonormal coefficient: `haar_limits` by channel, row and column of the group, and
     `cosine_limits` by channel and frequency. `origin` is the planes' place in the image.
     `level` is a plane of factors on the limits; a group takes that in the middle of its reference.
+    Where the planes are `plain`, fewer references do.
     """
     channels, height, width = noisy.shape
     if estimate.shape != noisy.shape:
@@ -115,21 +126,21 @@ def filter_pass(
     if step.wiener:
         haar, cosine = haar**2, cosine**2
 
-    per_tile = _references_per_tile(step, channels)
     grid = _grid(noisy, step, origin)
+    per_tile = _references_per_tile(step, channels, max(map(len, grid)))
     job = kernels.Pass(noisy, estimate, step, *grid, per_tile, runner.threads)
     tile_bytes = 4 * (channels + 1) * (per_tile * step.spacing + 2 * step.radius + 32) ** 2
     per_thread = min(_BATCH_COST / (step.cost(channels) * per_tile**2), _BATCH_BYTES / tile_bytes)
     batch = min(runner.threads * math.ceil(per_thread), job.size)
-    job.prepare(step, haar, cosine, _factors(level, grid, step), batch)
+    job.prepare(step, haar, cosine, _factors(level, plain, grid, origin, step), batch)
     totals = np.zeros((channels + 1, *noisy.shape[1:]), np.float32)
     for start in runner.each(range(0, job.size, batch)):
         stop = min(start + batch, job.size)
         runner.run(job, start, stop)
         merge = kernels.Merge(job, start, stop, totals)
         runner.run(merge, 0, merge.size)
-    # No count is zero: the reference patches cover the image, and each is in its own group.
-    totals[:-1] /= totals[-1]
+    average = kernels.Average(totals, estimate, step.keep)
+    runner.run(average, 0, average.size)
     return totals[:-1, :height, :width]
 
 
@@ -139,7 +150,7 @@ def survey_groups(plane: Floats, step: Step, runner: Runner) -> Floats:
         raise ValueError("The plane and the groups are too small for a survey.")
     planes = _large_enough(plane[None], step)
     lines, columns = _grid(planes, step, (0, 0))
-    per_tile = _references_per_tile(step, 1)
+    per_tile = _references_per_tile(step, 1, max(len(lines), len(columns)))
     job = kernels.Survey(planes, planes, step, lines, columns, per_tile, runner.threads)
     sigmas = np.zeros((len(lines), len(columns)), np.float32)
     job.write_to(sigmas.reshape(-1))
@@ -149,13 +160,33 @@ def survey_groups(plane: Floats, step: Step, runner: Runner) -> Floats:
     return sigmas
 
 
-def _factors(level: Floats | None, grid: list[NDArray[np.intp]], step: Step) -> Floats:
-    if level is None:
-        return np.ones(len(grid[0]) * len(grid[1]), np.float32)
-    for axis, corners in enumerate(grid):
-        level = level.take(corners + step.patch_size // 2, axis, mode="clip")
-    # A limit may be infinite, and 0 × ∞ must not come about.
-    return np.asarray(level.ravel().clip(1e-6, 1e9) ** (1 + step.wiener), np.float32)
+def _factors(
+    level: Floats | None,
+    plain: Plain | None,
+    grid: list[NDArray[np.intp]],
+    origin: Origin,
+    step: Step,
+) -> Floats:
+    """On each reference's limits; 0 leaves it out."""
+
+    def at_references(values: NDArray[Any], cell: int) -> NDArray[Any]:
+        for axis, corners in enumerate(grid):
+            values = values.take((corners + step.patch_size // 2) // cell, axis, mode="clip")
+        return values
+
+    factors = np.ones([len(corners) for corners in grid], np.float32)
+    if level is not None:
+        # A limit may be infinite, and 0 × ∞ must not come about.
+        factors *= at_references(level, 1).clip(1e-6, 1e9) ** (1 + step.wiener)
+    if plain is not None:
+        down, across = (
+            (corners + start - step.phase) // step.spacing & 1
+            for corners, start in zip(grid, origin, strict=True)
+        )
+        # A chessboard is left out first, and then every other line. The edges always stay.
+        needs = np.where(down[:, None] != across, 1, 3 - down[:, None])
+        factors[1:-1, 1:-1] *= (at_references(plain, 8) < needs)[1:-1, 1:-1]
+    return factors.ravel()
 
 
 def _large_enough(planes: Floats, step: Step) -> Floats:
@@ -165,8 +196,10 @@ def _large_enough(planes: Floats, step: Step) -> Floats:
     return np.ascontiguousarray(planes, np.float32)
 
 
-def _references_per_tile(step: Step, channels: int) -> int:
-    return max(min(_TILE_SIDE // step.spacing, int(math.sqrt(_TILE_COST / step.cost(channels)))), 1)
+def _references_per_tile(step: Step, channels: int, across: int) -> int:
+    """Along each side. Tiles of one size share the threads evenly."""
+    most = max(min(_TILE_SIDE // step.spacing, int(math.sqrt(_TILE_COST / step.cost(channels)))), 1)
+    return math.ceil(across / math.ceil(across / most))
 
 
 def _grid(planes: Floats, step: Step, origin: Origin) -> list[NDArray[np.intp]]:

@@ -1,7 +1,8 @@
 # Step 1: the patches nearest to a reference patch, nearest first.
 #
 # Half the squared distance is |a|²/2 + |b|²/2 - a·b. The norms are summed once per tile, which
-# leaves one multiply-add per pixel and candidate.
+# leaves one multiply-add per pixel and candidate. With a `search_step` of 2 the guide holds sums of
+# 2×2 pixels, and a patch is every other one of them each way.
 
 from nlh_cy._core.shape cimport Shape, index_mask_for
 from nlh_cy._core.simd cimport (
@@ -21,42 +22,49 @@ cdef enum:
 
 
 cdef inline void subtract_strip(
-    vec* sums, const float* reference, const float* candidates, Py_ssize_t pitch, int height
+    vec* sums, const float* reference, const float* candidates, Py_ssize_t pitch, int height,
+    int step,
 ) noexcept nogil:
-    """Subtract the products with `height` stacked pixels of the reference, 4 at most."""
+    """Subtract the products with `height` pixels of the reference, 4 at most, `step` apart."""
     cdef vec pixels[4]
     cdef vec line
     cdef int y, k
     for k in range(height):
-        pixels[k] = splat(reference[k * pitch])
-    for y in range(SEARCH_LINES + height - 1):
+        pixels[k] = splat(reference[k * step * pitch])
+    for y in range(SEARCH_LINES + (height - 1) * step):
         line = load(candidates + y * pitch)
         for k in range(height):
-            if 0 <= y - k < SEARCH_LINES:
-                sums[y - k] = sums[y - k] - pixels[k] * line
+            if 0 <= y - k * step < SEARCH_LINES:
+                sums[y - k * step] = sums[y - k * step] - pixels[k] * line
 
 
 cdef inline void subtract_products(
-    vec* sums, const float* reference, const float* candidates, Py_ssize_t pitch, int size
+    vec* sums, const float* reference, const float* candidates, Py_ssize_t pitch, int size, int step
 ) noexcept nogil:
     cdef Py_ssize_t x, top = 0
-    cdef int left = size
+    cdef int terms = size // step, left = terms
     while left >= 4:
-        for x in range(size):
-            subtract_strip(sums, reference + top + x, candidates + top + x, pitch, 4)
-        top += 4 * pitch
+        for x in range(terms):
+            subtract_strip(
+                sums, reference + top + x * step, candidates + top + x * step, pitch, 4, step
+            )
+        top += 4 * step * pitch
         left -= 4
     if left >= 2:
-        for x in range(size):
-            subtract_strip(sums, reference + top + x, candidates + top + x, pitch, 2)
-        top += 2 * pitch
+        for x in range(terms):
+            subtract_strip(
+                sums, reference + top + x * step, candidates + top + x * step, pitch, 2, step
+            )
+        top += 2 * step * pitch
     if left & 1:
-        for x in range(size):
-            subtract_strip(sums, reference + top + x, candidates + top + x, pitch, 1)
+        for x in range(terms):
+            subtract_strip(
+                sums, reference + top + x * step, candidates + top + x * step, pitch, 1, step
+            )
 
 
 cdef inline void measure_window(
-    const Shape* shape, const float* guide, const float* half_norms, float* keys
+    const Shape* shape, const float* guide, const float* half_norms, float* keys, int step
 ) noexcept nogil:
     """One key per candidate. `guide` and `half_norms` point at the reference patch."""
     cdef Py_ssize_t pitch = shape.tile_pitch, width = 2 * shape.radius + 1
@@ -70,7 +78,7 @@ cdef inline void measure_window(
             corner = (block * SEARCH_LINES - shape.radius) * pitch + column * LANES - shape.radius
             for y in range(SEARCH_LINES):
                 sums[y] = load(half_norms + corner + y * pitch) + splat(half_norms[0])
-            subtract_products(sums, guide, guide + corner, pitch, shape.patch_size)
+            subtract_products(sums, guide, guide + corner, pitch, shape.patch_size, step)
             for y in range(SEARCH_LINES):
                 index = (block * SEARCH_LINES + y) * width + column * LANES
                 distance = maximum(sums[y], splat(KEY_NEAREST))
@@ -134,7 +142,10 @@ cdef inline void find_patches(
     """Write the group's `offsets` from the reference patch, which is the first of them."""
     cdef Py_ssize_t count = (2 * shape.radius + 1) * (2 * shape.radius + 1), k
     cdef int mask = index_mask_for(count), wanted = shape.patches_per_group
-    measure_window(shape, guide, half_norms, keys)
+    if shape.search_step == 2:
+        measure_window(shape, guide, half_norms, keys, 2)
+    else:
+        measure_window(shape, guide, half_norms, keys, 1)
     fill(keys + count, LANES, KEY_PADDING)
     while count > buckets_for(wanted):
         count = prune_keys(keys, count, wanted, spare)

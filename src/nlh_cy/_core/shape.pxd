@@ -11,6 +11,8 @@ cdef struct Shape:
     int rows_per_group          # q
     int row_step                # every so many rows, one leads a group
     int column_step             # rows are compared on every so many Haar coefficients
+    int search_step             # patches are compared on every so many pixels each way
+    bint rough_rows             # the nearest rows are chosen from the best of each bucket
     int radius                  # the search window is 2 * radius + 1 candidates wide
     Py_ssize_t patch_pitch
     Py_ssize_t row_pitch

@@ -1,6 +1,7 @@
 """Sweeps over planes. This is the only caller of `sweeps.pyx`, and checks all that it relies on."""
 
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -55,6 +56,72 @@ def sliding_cosine(
     runner.run(job, 0, job.size)
     sums /= weights
     return np.asarray(sums[..., :count])
+
+
+def threshold_cosine(
+    planes: Floats,
+    limits: NDArray[np.floating[Any]],
+    level: Floats | None,
+    spacing: int,
+    origin: Origin,
+    runner: Runner,
+) -> Floats:
+    """Zero what is under the `limits`, by plane and frequency, times the `level` by pixel.
+
+    The blocks lie at every column and every so many lines. Their means stay.
+    """
+    count, height, width = planes.shape
+    if spacing not in (1, 2, 4, 8) or (level is not None and level.shape != (height, width)):
+        raise ValueError("The spacing must divide a block, and the level must match the planes.")
+    rim = (BLOCK, BLOCK), (BLOCK, -(width + BLOCK) % _WIDEST_VECTOR + _WIDEST_VECTOR)
+    source = np.pad(planes.astype(np.float32, copy=False), ((0, 0), *rim), "symmetric")
+    level = None if level is None else np.ascontiguousarray(np.pad(level, rim, "edge"), np.float32)
+    limits = np.ascontiguousarray(np.broadcast_to(limits, (count, BLOCK**2)), np.float32)
+    target = np.empty(planes.shape, np.float32)
+    first_top = 1 + (-origin[0] - 1) % spacing
+    job = sweeps.ThresholdCosine(
+        np.ascontiguousarray(source), limits, level, first_top, spacing, target, runner.threads
+    )
+    runner.run(job, 0, job.size)
+    return target
+
+
+@dataclass(frozen=True)
+class Taps:
+    """A linear map along one axis: each result is a weighted sum of a few neighbours."""
+
+    first: NDArray[np.intp]
+    weights: Floats
+    size: int  # of the axis that it reads
+
+    @classmethod
+    def of(cls, first: NDArray[np.intp], weights: NDArray[Any], size: int) -> Self:
+        """Places beyond the ends of the axis are mirrored into it."""
+        if not size:
+            return cls(first[:0], np.zeros((0, 1), np.float32), 0)
+        weights = np.broadcast_to(weights, (len(first), weights.shape[-1]))
+        places = (first[:, None] + np.arange(weights.shape[1])) % (2 * size)
+        places = np.minimum(places, 2 * size - 1 - places)
+        count = min(weights.shape[1], size)
+        first = np.minimum(places.min(axis=1), size - count)
+        folded = np.zeros((len(first), count), np.float32)
+        np.add.at(folded, (np.arange(len(first))[:, None], places - first[:, None]), weights)
+        return cls(first.astype(np.intp), folded, size)
+
+
+def resample(planes: NDArray[Any], down: Taps, across: Taps) -> Floats:
+    """Apply a map to each of the last two axes."""
+    if planes.shape[-2:] != (down.size, across.size):
+        raise ValueError("The maps must have been made for the planes.")
+    result = np.empty((*planes.shape[:-2], len(down.first), len(across.first)), np.float32)
+    if result.size:
+        source = np.ascontiguousarray(planes, np.float32).reshape(-1, *planes.shape[-2:])
+        target = result.reshape(-1, *result.shape[-2:])
+        job = sweeps.Resample(
+            source, down.first, down.weights, across.first, across.weights, target
+        )
+        job.run_serial(0, job.size, 0)
+    return result
 
 
 def warp(plane: Floats, shifts: NDArray[np.floating[Any]], runner: Runner) -> Floats:

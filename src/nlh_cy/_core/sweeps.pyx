@@ -3,16 +3,25 @@
 Nothing here checks its arguments: `sweep.py` does, and is the only caller.
 """
 
+from libc.string cimport memcpy
+
+from nlh_cy._core.aggregate cimport transpose_matrix
 from nlh_cy._core.dct cimport restore_line, transform_line, transform_square
 from nlh_cy._core.job cimport Job
 from nlh_cy._core.shrink cimport wiener_gain
-from nlh_cy._core.simd cimport LANES, add_to, fill, load, reciprocal, splat, store, transpose, vec
+from nlh_cy._core.simd cimport (
+    LANES, add_to, fill, load, one_if_less, reciprocal, splat, store, transpose, vec, vectors_for,
+    zero_below,
+)
+
+import numpy as np
 
 cdef enum:
     SIZE = 8
     SPACING = 4
     TAPS = 8
     CELL = 16
+    BAND = 64
 
 
 cdef class BlockSpectra(Job):
@@ -141,6 +150,94 @@ cdef inline void add_block(
             add_to(weights + k * pitch + x * gap, weight)
 
 
+cdef class ThresholdCosine(Job):
+    """A hard threshold in the cosine transform of 8×8 blocks, at every column and some lines.
+
+    It makes a first estimate for a tenth of the time of a pass. The blocks of a line share their
+    transform down the columns, and one lies in each lane. An item is a band of one plane's lines.
+    """
+
+    cdef const float[:, :, ::1] source
+    cdef const float[:, ::1] limits, level
+    cdef float[:, :, ::1] target, scratch
+    cdef Py_ssize_t first_top, spacing, bands
+    cdef bint has_level
+
+    def __init__(self, source, limits, level, first_top, spacing, target, threads):
+        """`source` and `level` have a rim of one block, and two vectors more on the right."""
+        self.source, self.limits, self.target = source, limits, target
+        self.has_level = level is not None
+        self.level = level if self.has_level else source[0]
+        self.first_top, self.spacing = first_top, spacing
+        self.scratch = np.zeros((threads, 2 * SIZE + 1 + 2 * BAND, source.shape[2]), np.float32)
+        self.bands = (target.shape[1] + BAND - 1) // BAND
+        self.size = len(target) * self.bands
+
+    cdef void work(self, Py_ssize_t item, int thread) noexcept nogil:
+        cdef Py_ssize_t plane = item // self.bands, first = item % self.bands * BAND, y, x
+        cdef Py_ssize_t lines = min(self.target.shape[1] - first, BAND)
+        cdef Py_ssize_t pitch = self.source.shape[2]
+        cdef Py_ssize_t top = self.first_top + first // self.spacing * self.spacing
+        cdef float* kept = &self.scratch[thread, SIZE, 0]
+        cdef float* weights = &self.scratch[thread, 2 * SIZE, 0]
+        cdef float* sums = weights + pitch
+        cdef float* totals = sums + BAND * pitch
+        cdef float column[SIZE * LANES]
+        fill(sums, 2 * BAND * pitch, 0)
+        while top < first + lines + SIZE:
+            self.filter_line(plane, top, &self.scratch[thread, 0, 0], kept, weights)
+            for x in range(pitch // LANES):
+                restore_line(kept + x * LANES, pitch, column, LANES, SIZE)
+                for y in range(max(top - SIZE - first, 0), min(top - first, lines)):
+                    add_to(
+                        sums + y * pitch + x * LANES,
+                        load(column + (y - top + SIZE + first) * LANES),
+                    )
+                    add_to(totals + y * pitch + x * LANES, load(weights + x * LANES))
+            top += self.spacing
+        for y in range(lines):
+            for x in range(self.target.shape[2]):
+                self.target[plane, first + y, x] = (
+                    sums[y * pitch + SIZE + x] / totals[y * pitch + SIZE + x]
+                )
+
+    cdef void filter_line(
+        self, Py_ssize_t plane, Py_ssize_t top, float* columns, float* kept, float* weights
+    ) noexcept nogil:
+        """Add up a line of blocks, still transformed down the columns, and their weights."""
+        cdef Py_ssize_t pitch = self.source.shape[2], v, k, x
+        cdef const float* limits = &self.limits[plane, 0]
+        cdef float block[SIZE * SIZE * LANES]
+        cdef vec level = splat(1), value, passed, weight
+        for v in range(pitch // LANES):
+            transform_line(
+                &self.source[plane, top, v * LANES], pitch, columns + v * LANES, pitch, SIZE
+            )
+        fill(kept, (SIZE + 1) * pitch, 0)
+        for v in range(vectors_for(self.target.shape[2] + SIZE)):
+            if self.has_level:
+                level = load(&self.level[top + SIZE // 2, v * LANES + SIZE // 2])
+            for k in range(SIZE):
+                transform_line(
+                    columns + k * pitch + v * LANES, 1, block + k * SIZE * LANES, LANES, SIZE
+                )
+            passed = splat(1)
+            for k in range(1, SIZE * SIZE):
+                value = zero_below(load(block + k * LANES), level * splat(limits[k]))
+                store(block + k * LANES, value)
+                passed = passed + one_if_less(splat(0), value * value)
+            weight = reciprocal(passed)
+            for k in range(SIZE):
+                restore_line(block + k * SIZE * LANES, LANES, block + k * SIZE * LANES, LANES, SIZE)
+            for x in range(SIZE):
+                add_to(weights + v * LANES + x, weight)
+                for k in range(SIZE):
+                    add_to(
+                        kept + k * pitch + v * LANES + x,
+                        load(block + (k * SIZE + x) * LANES) * weight,
+                    )
+
+
 cdef class Warp(Job):
     """Shifts each cell of 16×16 pixels by its own amount. An item is a line of cells."""
 
@@ -179,3 +276,65 @@ cdef inline void weigh(
         for k in range(TAPS):
             total = total + load(source + v * LANES + k * gap) * splat(taps[k])
         store(target + v * LANES, total)
+
+
+cdef class Resample(Job):
+    """Each result is a weighted sum of a few lines, and then of a few columns.
+
+    An item is a band of LANES lines of the result. It runs on one thread.
+    """
+
+    cdef const float[:, :, ::1] source
+    cdef const Py_ssize_t[::1] first_line, first_column
+    cdef const float[:, ::1] down, across
+    cdef float[:, :, ::1] target
+    cdef float[:, ::1] scratch
+    cdef Py_ssize_t bands
+
+    def __init__(self, source, first_line, down, first_column, across, target):
+        self.source, self.target = source, target
+        self.first_line, self.down = first_line, down
+        self.first_column, self.across = first_column, across
+        widest = max(source.shape[2], target.shape[2])
+        self.scratch = np.zeros((2, vectors_for(widest) * LANES * LANES), np.float32)
+        self.bands = vectors_for(target.shape[1])
+        self.size = len(target) * self.bands
+
+    cdef void work(self, Py_ssize_t item, int thread) noexcept nogil:
+        cdef Py_ssize_t plane = item // self.bands, top = item % self.bands * LANES, y, x
+        cdef Py_ssize_t lines = min(self.target.shape[1] - top, LANES), width = self.source.shape[2]
+        cdef Py_ssize_t pitch = vectors_for(width) * LANES, new_width = self.target.shape[2]
+        cdef float* band = &self.scratch[0, 0]
+        cdef float* turned = &self.scratch[1, 0]
+        for y in range(lines):
+            sum_lines(
+                &self.source[plane, self.first_line[top + y], 0], width, &self.down[top + y, 0],
+                self.down.shape[1], band + y * pitch,
+            )
+        # Turned, a vector holds a column of the band.
+        transpose_matrix(band, LANES, pitch, turned)
+        for x in range(new_width):
+            sum_lines(
+                turned + self.first_column[x] * LANES, LANES, &self.across[x, 0],
+                self.across.shape[1], band + x * LANES,
+            )
+        pitch = vectors_for(new_width) * LANES
+        transpose_matrix(band, pitch, LANES, turned)
+        for y in range(lines):
+            memcpy(&self.target[plane, top + y, 0], turned + y * pitch, new_width * sizeof(float))
+
+
+cdef inline void sum_lines(
+    const float* lines, Py_ssize_t width, const float* weights, Py_ssize_t count, float* target
+) noexcept nogil:
+    cdef Py_ssize_t v, x, k
+    cdef vec total
+    for v in range(width // LANES):
+        total = load(lines + v * LANES) * splat(weights[0])
+        for k in range(1, count):
+            total = total + load(lines + k * width + v * LANES) * splat(weights[k])
+        store(target + v * LANES, total)
+    for x in range(width // LANES * LANES, width):
+        target[x] = lines[x] * weights[0]
+        for k in range(1, count):
+            target[x] += lines[k * width + x] * weights[k]

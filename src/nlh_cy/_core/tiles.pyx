@@ -6,7 +6,7 @@ Nothing here checks its arguments: `passes.py` does, and is the only caller.
 from libc.math cimport sqrtf
 from libc.stdint cimport uint64_t
 
-from nlh_cy._core.aggregate cimport count_patches, gather, scatter, sum_patches, transpose_matrix
+from nlh_cy._core.aggregate cimport count_patches, gather, scatter, sum_squares, transpose_matrix
 from nlh_cy._core.cosine cimport filter_cosine
 from nlh_cy._core.grouping cimport find_rows, list_rows
 from nlh_cy._core.haar cimport haar_across_patches, undo_haar_across_patches
@@ -71,6 +71,8 @@ cdef class Groups(Job):
             rows_per_group=step.rows_per_group,
             row_step=step.row_step,
             column_step=step.column_step,
+            search_step=step.search_step,
+            rough_rows=step.rough_rows,
             radius=step.radius,
             patch_pitch=(step.patch_size**2 + unit - 1) // unit * unit,
             row_pitch=(step.patches_per_group + LANES - 1) // LANES * LANES,
@@ -123,9 +125,14 @@ cdef class Groups(Job):
         fill(scratch.patch_guide, self.plane, 0)
         self.load_mix(item, 0, self.patch_mix, level, scratch.patch_guide)
         self.load_mix(item, 0, self.row_mix, 0, scratch.row_guide)
+        if shape.search_step > 1:
+            sum_squares(&shape, scratch.patch_guide, self.plane, shape.search_step, 1)
         for x in range(self.plane):
             scratch.half_norms[x] = <float>0.5 * scratch.patch_guide[x] * scratch.patch_guide[x]
-        sum_patches(&shape, scratch.half_norms, self.plane)
+        sum_squares(
+            &shape, scratch.half_norms, self.plane, shape.patch_size // shape.search_step,
+            shape.search_step,
+        )
         for y in range(self.side):
             line = scratch.half_norms + y * shape.tile_pitch
             for x in range(-left if -top <= y <= last_top else shape.tile_pitch):
@@ -150,6 +157,9 @@ cdef class Groups(Job):
         self.load_group(scratch, scratch.row_guide + at)
         find_rows(&shape, scratch.patches, scratch.spare, scratch.keys)
 
+    cdef bint is_wanted(self, Py_ssize_t reference) noexcept nogil:
+        return True
+
     cdef void use_groups(
         self, Scratch* scratch, Py_ssize_t item, Py_ssize_t at, Py_ssize_t reference
     ) noexcept nogil:
@@ -171,8 +181,9 @@ cdef class Groups(Job):
         for i in range(first_line, min(first_line + self.per_tile, self.lines.shape[0])):
             for j in range(first_column, min(first_column + self.per_tile, self.columns.shape[0])):
                 at = (self.lines[i] - top) * self.shape.tile_pitch + self.columns[j] - left
-                self.find_groups(&scratch, at)
-                self.use_groups(&scratch, item, at, i * self.columns.shape[0] + j)
+                if self.is_wanted(i * self.columns.shape[0] + j):
+                    self.find_groups(&scratch, at)
+                    self.use_groups(&scratch, item, at, i * self.columns.shape[0] + j)
         self.finish_tile(&scratch, item)
         lap(&scratch, Timer.TILES)
 
@@ -208,7 +219,7 @@ cdef class Pass(Groups):
     cdef bint wiener
 
     def prepare(self, step, limits, cosine_limits, levels, buffers):
-        """`levels` has a factor on the limits for each reference patch."""
+        """`levels` has a factor on the limits for each reference patch, or 0 to leave it out."""
         self.levels = levels
         self.input_mix, self.wiener = step.input_mix, step.wiener
         self.cosine_weight = step.cosine_weight * step.rows_per_group / step.row_step
@@ -217,6 +228,9 @@ cdef class Pass(Groups):
         # The channels' sums, the counts, and the zeros that summing the counts runs into.
         overhang = step.patch_size * self.shape.tile_pitch
         self.buffers = aligned((buffers, (self.channels + 1) * self.plane + overhang), np.empty)
+
+    cdef bint is_wanted(self, Py_ssize_t reference) noexcept nogil:
+        return self.levels[reference] > 0
 
     cdef inline float* buffer_of(self, Py_ssize_t item) noexcept nogil:
         return &self.buffers[item % self.buffers.shape[0], 0]
@@ -288,7 +302,8 @@ cdef class Pass(Groups):
         count_patches(&shape, scratch.offsets, sums + self.channels * self.plane)
 
     cdef void finish_tile(self, Scratch* scratch, Py_ssize_t item) noexcept nogil:
-        sum_patches(&self.shape, self.buffer_of(item) + self.channels * self.plane, self.plane)
+        cdef float* counts = self.buffer_of(item) + self.channels * self.plane
+        sum_squares(&self.shape, counts, self.plane, self.shape.patch_size, 1)
 
 
 cdef class Merge(Job):
@@ -319,4 +334,31 @@ cdef class Merge(Job):
                         &self.totals[c, y, max(left, 0)],
                         source + (y - top) * self.tiles.shape.tile_pitch,
                         <int>(min(left + side, self.totals.shape[2]) - max(left, 0)),
+                    )
+
+
+cdef class Average(Job):
+    """Divides the sums by the counts. Where no patch came to lie, the last estimate stays."""
+
+    cdef float[:, :, ::1] totals
+    cdef const float[:, :, ::1] estimate
+    cdef float keep
+
+    def __init__(self, totals, estimate, keep):
+        self.totals, self.estimate, self.keep = totals, estimate, keep
+        self.size = (estimate.shape[1] + BAND - 1) // BAND
+
+    cdef void work(self, Py_ssize_t item, int thread) noexcept nogil:
+        cdef Py_ssize_t channels = self.estimate.shape[0], c, y, x
+        cdef float share = 1 - self.keep
+        cdef float* sums
+        cdef const float* counts
+        cdef const float* last
+        for y in range(item * BAND, min((item + 1) * BAND, self.estimate.shape[1])):
+            counts = &self.totals[channels, y, 0]
+            for c in range(channels):
+                sums, last = &self.totals[c, y, 0], &self.estimate[c, y, 0]
+                for x in range(self.estimate.shape[2]):
+                    sums[x] = last[x] + share * (sums[x] - counts[x] * last[x]) / (
+                        counts[x] + <float>1e-12
                     )
