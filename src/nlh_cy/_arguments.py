@@ -84,9 +84,12 @@ def check_sigma(sigma: Any) -> Any:
         values = np.asarray(None)
     if values.dtype.kind not in "iuf":
         raise TypeError(f"sigma must be a number, one number per channel or a map, not {sigma!r}.")
-    if not (np.isfinite(values) & (values >= 0)).all():
+    # A map has gaps where its image has.
+    allowed = (np.isfinite(values) & (values >= 0)) | (np.isnan(values) & (values.ndim > 1))
+    if not allowed.all():
         raise ValueError(
-            f"sigma must be finite and 0 or more, not {sigma}. Omit it to estimate it."
+            f"sigma must be finite and 0 or more, not {values[~allowed][0]}. "
+            "Omit it to estimate it."
         )
     return sigma
 
@@ -102,7 +105,7 @@ def sigma_by_channel(sigma: Any, volume: Volume) -> list[float]:
             f"sigma must be one number, one for each of the image's {channels} channel(s), or a "
             f"map that broadcasts to {shape}, but has shape {values.shape}. Check channel_axis too."
         )
-    values = values.reshape((1,) * (len(shape) - values.ndim) + values.shape)
+    values = np.nan_to_num(values.reshape((1,) * (len(shape) - values.ndim) + values.shape))
     largest = float(values.max(initial=0)) or 1.0
     others = tuple(axis for axis in range(len(shape)) if axis != volume.channel_axis)
     squares = np.square(values / largest).sum(axis=others)

@@ -141,4 +141,4 @@ def published_recipe(preset: str | Preset, on_photograph: bool) -> Recipe:
         for k in range(preset.iterations)
     ]
     second = [Stage(replace(wiener, phase=5 * k), 0.5) for k in range(preset.wiener_iterations)]
-    return Recipe((*first, *second), slab=1, keeps_means=False, restores_spots=False)
+    return Recipe((*first, *second), slab=1, restores=False)

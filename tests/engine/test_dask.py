@@ -62,6 +62,10 @@ def test_only_a_sample_is_read_until_a_result_is_asked_for():
     assert 0 < len(read) <= 64
     read.clear()
     assert rms(result[1000].compute()) < 0.2 * SIGMA
+    assert len(read) <= 300  # the frame's window
+    result = denoise_nlh(image, preset="fast", neighbors=3)
+    read.clear()
+    result[1000].compute()
     assert len(read) < 20
 
 

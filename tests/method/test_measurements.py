@@ -41,3 +41,25 @@ def test_faint_spots_keep_their_place_and_intensity(preset, background):
 def test_pure_noise_yields_no_spots(preset, background):
     result = denoise_nlh(capture(np.full((256, 256), background)), preset=preset)
     assert abs(result - background).max() < 1.5 * np.sqrt(background + 1)
+
+
+def test_spots_at_twice_the_noise_are_found_with_most_of_their_light(preset):
+    points = np.zeros((12, 23, 12, 23))
+    points[:, 11, :, 11] = 1
+    spots = ndimage.gaussian_filter(points.reshape(276, 276), 1.3)
+    spots *= 2 / spots.max()
+    result = denoise_nlh(with_noise(spots, 1), preset=preset)
+    empty = ~ndimage.binary_dilation(spots > 0.02, iterations=2)
+    false_peaks = result[empty & (result == ndimage.maximum_filter(result, 5))]
+    around = (result - result[empty].mean()).reshape(points.shape)[:, 7:16, :, 7:16]
+    assert (around[:, 2:7, :, 2:7].max(axis=(1, 3)) > np.sort(false_peaks)[-6]).mean() > 0.75
+    assert around.sum() > 0.75 * spots.sum()
+
+
+@pytest.mark.parametrize("angle", [0.3, 2.0])
+def test_dim_fringes_keep_their_contrast(preset, angle):
+    lines, columns = np.indices((256, 256))
+    light = 2 + 8 * np.exp(-((lines - 100) ** 2 + (columns - 150) ** 2) / 20_000)
+    fringes = 0.16 * light * np.cos(0.4 * np.pi * (np.sin(angle) * lines + np.cos(angle) * columns))
+    result = denoise_nlh(with_photons(light + fringes), preset=preset)
+    assert 0.85 < np.sum((result - light) * fringes) / np.sum(fringes**2) < 1.15

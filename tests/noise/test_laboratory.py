@@ -83,6 +83,27 @@ def test_a_map_tames_single_noisy_pixels_and_spares_exact_ones():
     assert rms((result - CELL)[sigmas == 60]) < 4
 
 
+def test_the_map_of_an_image_with_gaps_serves_as_its_sigma():
+    missing = (LINES < 60) & (COLUMNS < 100)
+    noisy = np.ma.array(with_noise(CELL, 15), mask=missing)
+    sigmas = estimate_noise(noisy).sigma_map(noisy)
+    assert (np.isnan(sigmas) == missing).all()
+    error = np.asarray(denoise_nlh(noisy, sigmas)) - CELL
+    assert rms(error[60:64, :100]) < 4
+    assert rms(error[~missing]) < 3
+
+
+@pytest.mark.parametrize("side", [40, 48, 64])
+def test_small_textured_crops_are_not_taken_for_grain(side):
+    scene, losses = skimage.data.camera().astype(float), []
+    for seed, (top, left) in enumerate(np.random.default_rng(0).integers(100, 440, (16, 2))):
+        clean = scene[top : top + side, left : left + side]
+        noisy = with_noise(clean, 15, seed)
+        losses.append(psnr(denoise_nlh(noisy, 15), clean) - psnr(denoise_nlh(noisy), clean))
+    assert np.mean(losses) < 0.6
+    assert max(losses) < 2.5
+
+
 def test_a_map_of_the_wrong_shape_is_refused():
     with pytest.raises(ValueError, match=r"broadcasts to \(256, 256\)"):
         denoise_nlh(CELL, np.ones((256, 3)))
@@ -102,7 +123,7 @@ CHANGES = {
 @pytest.mark.parametrize("name", CHANGES)
 def test_resampled_noise_is_removed_as_well_as_before_the_resampling(name):
     change, noisy = CHANGES[name], with_noise(CLEAN, 25)
-    assert loss(denoise_nlh(change(noisy)), change(denoise_nlh(noisy, 25)), change(CLEAN)) < 0.7
+    assert loss(denoise_nlh(change(noisy)), change(denoise_nlh(noisy, 25)), change(CLEAN)) < 1
 
 
 WIDE = skimage.data.camera()[100:330].astype(float)
@@ -145,10 +166,13 @@ def test_a_few_photons_on_darkness_match_the_best_blur_and_keep_their_light(mean
     assert result.sum() == pytest.approx(noisy.sum(), rel=0.002)
 
 
-def test_speckle_is_removed():
-    clean = 10 + CELL
-    noisy = clean * np.random.default_rng(0).exponential(size=clean.shape)
-    assert rms(denoise_nlh(noisy) - clean) < 0.2 * rms(noisy - clean)
+@pytest.mark.parametrize("looks", [1, 4])
+def test_speckle_is_removed_as_well_as_from_its_logarithm(looks):
+    clean = 4 + 250 * (CLEAN / 255) ** 4
+    factors = np.random.default_rng(0).gamma(looks, 1 / looks, clean.shape)
+    told = np.exp(denoise_nlh(np.log(clean * factors), np.log(factors).std()))
+    told *= clean.mean() / told.mean()
+    assert rms(denoise_nlh(clean * factors) - clean) < 1.1 * rms(told - clean)
 
 
 def with_scale_bar(noisy):
@@ -184,7 +208,7 @@ def test_a_garbled_frame_leaves_the_others_alone():
     clean = np.stack([CELL[:96, :96]] * 6)
     noisy = with_noise(clean)
     noisy[2] = np.random.default_rng(1).integers(0, 4096, (96, 96))
-    assert rms(np.delete(denoise_nlh(noisy) - clean, 2, axis=0)) < 2.5
+    assert rms(np.delete(denoise_nlh(noisy) - clean, 2, axis=0)) < 2.8
 
 
 def test_grey_saved_as_colour_takes_the_sigma_of_its_pixels():

@@ -57,6 +57,7 @@ def test_a_file_of_version_1_opens_whole():
 def test_a_file_of_version_2_opens_whole():
     model = NoiseModel.load(VERSION_2)
     assert json.loads(model.to_json()) == json.loads(VERSION_2.read_text())
+    assert list(model.faults) == ["pixels", "stripes", "ripple", "pattern"]
     said = model.describe()
     assert all(words in said for words in ("varies", "along the lines", "so few", "up to 2 times"))
 

@@ -2,13 +2,16 @@
 
 import numpy as np
 
-from nlh_cy._core.passes import Floats, Origin, filter_pass
+from nlh_cy._core.passes import Floats, Origin, Plain, filter_pass
+from nlh_cy._core.sweep import threshold_cosine
 from nlh_cy._core.threads import Runner
+from nlh_cy._planes.cells import CELL, blur, cell_sums
 from nlh_cy._planes.pyramid import double, halve
 from nlh_cy.noise._curve import Doubles
 from nlh_cy.noise._spectrum import FREQUENCIES, is_correlated
 from .recipes import Recipe, Stage
 
+_PLAINER = 0.5  # Below this share of the detail that halves the references, they are halved again.
 _LEAST_MARGIN = 48  # The local means reach this far.
 _PYRAMID_FROM = 3.5  # Coarse over fine amplitude. On whiter noise the pyramid costs detail.
 # On the noise of each level, finest first. Their number trades coarse blotches for overlap.
@@ -36,7 +39,7 @@ def filter_planes(
 def margin(spectra: Doubles, recipe: Recipe) -> int:
     """Pixels beyond which one has next to no say in another's result."""
     has_pyramid = _needs_pyramid(spectra, recipe)
-    stages = recipe.coarse if has_pyramid else recipe.white + recipe.slab_white
+    stages = recipe.coarse if has_pyramid else recipe.white + recipe.slab_white + recipe.photons
     farthest = max(stage.step.radius + stage.step.patch_size for stage in stages)
     return 4 * max(farthest, 24) if has_pyramid else max(farthest + 5, _LEAST_MARGIN)
 
@@ -88,15 +91,39 @@ def _run_stages(
     planes = estimate = np.ascontiguousarray(planes)
     costs = [stage.step.cost(len(planes)) / stage.step.spacing**2 for stage in stages]
     for stage in runner.each(stages, costs):
-        amplitudes = block_amplitudes(spectra, stage.step.patch_size, frequencies)
-        limits = _limits(stage, amplitudes, peak_share)
-        result = filter_pass(planes, estimate, stage.step, *limits, origin, runner, level)
-        if stage.keep:
-            result -= estimate
-            result *= 1 - stage.keep
-            result += estimate
-        estimate = result
+        estimate = _run_stage(
+            planes, estimate, spectra, level, frequencies, stage, origin, runner, peak_share
+        )
     return estimate
+
+
+def _run_stage(
+    planes: Floats,
+    estimate: Floats,
+    spectra: Doubles,
+    level: Floats | None,
+    frequencies: Doubles,
+    stage: Stage,
+    origin: Origin,
+    runner: Runner,
+    peak_share: float,
+) -> Floats:
+    step = stage.step
+    amplitudes = block_amplitudes(spectra, step.patch_size, frequencies)
+    haar, cosine = _limits(stage, amplitudes, peak_share)
+    if stage.is_local:
+        return threshold_cosine(planes, cosine, level, step.spacing, origin, runner)
+    plain = _plain_cells(estimate, amplitudes.max(), level, stage.plain) if stage.plain else None
+    return filter_pass(planes, estimate, step, haar, cosine, origin, runner, level, plain)
+
+
+def _plain_cells(estimate: Floats, sigma: float, level: Floats | None, limit: float) -> Plain:
+    """Where the estimate shows little but background, any patches are alike, and few will do."""
+    detail = np.square(estimate[0] - blur(estimate[0], 4))
+    if level is not None:
+        detail /= np.square(level) + np.float32(1e-12)
+    cells = blur(cell_sums(detail), 1) / np.float32((CELL * sigma * limit) ** 2 + 1e-30)
+    return np.add(cells < 1, cells < _PLAINER**2, dtype=np.int8)
 
 
 def _limits(stage: Stage, amplitudes: Doubles, peak_share: float) -> tuple[Doubles, Doubles]:

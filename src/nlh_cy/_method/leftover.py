@@ -14,17 +14,17 @@ class Leftover:
 
     def __init__(self, is_wanted: bool) -> None:
         self._is_wanted = is_wanted
-        self._left = self._seen = 0
+        self._counts = [(0, 0)]  # Threads may append to a list at once.
 
     def check(self, noisy: Floats, denoised: Floats, runner: Runner) -> None:
         if self._is_wanted:
-            left, seen = noise_left(noisy, denoised, runner)
-            self._left, self._seen = self._left + left, self._seen + seen
+            self._counts.append(noise_left(noisy, denoised, runner))
 
     def report(self) -> None:
-        if self._seen >= _LEAST_BLOCKS and self._left > _WORTH_A_WARNING * self._seen:
+        left, seen = map(sum, zip(*self._counts, strict=True))
+        if seen >= _LEAST_BLOCKS and left > _WORTH_A_WARNING * seen:
             warn(
-                f"Noise came through in about {round(self._left / self._seen, 1):.0%} of the "
+                f"Noise came through in about {round(left / seen, 1):.0%} of the "
                 "image: it is stronger there than the model says. Estimate the noise of this image "
                 "or of that part alone, raise strength, or pass sigma as a map."
             )

@@ -22,6 +22,8 @@ from .recipes import LONGEST_SLAB
 from .stack import denoise_slices
 from .together import denoise_bands, denoise_movie
 
+_SMALL_PLANE = 1024**2  # Pixels. Up to this, slices share the threads better than their tiles do.
+
 
 def denoise_block(block: Block, group: Group, plan: Plan, runner: Runner) -> Changes:
     """Each of the first steps deals with one thing, and calls this again without it."""
@@ -33,18 +35,24 @@ def denoise_block(block: Block, group: Group, plan: Plan, runner: Runner) -> Cha
         return _in_linear_light(block, group, plan, runner)
     if group.traits.repeats > 1:
         return _without_repeats(block, group, plan, runner)
+    if plan.recipe.photons and all(curve.kind == "line" for curve in group.curves):
+        plan = replace(plan, recipe=replace(plan.recipe, white=plan.recipe.photons))
     if group.basis is None:
         return denoise_bands(block, group, plan, runner)
     if plan.is_movie:
         return denoise_movie(block, group, plan, runner)
+    if plan.slab == 1 and block.read(block.wanted[0])[0].size <= _SMALL_PLANE:
+        alone = [replace(block, wanted=range(index, index + 1)) for index in block.wanted]
+        return runner.map(lambda one, own: next(_in_slabs(one, group, plan, own)), alone)
+    return _in_slabs(block, group, plan, runner)
+
+
+def _in_slabs(block: Block, group: Group, plan: Plan, runner: Runner) -> Changes:
+    def load(index: int) -> Plane:
+        return Plane(block, index, group, plan, runner)
+
     slices = denoise_slices(
-        lambda index: Plane(block, index, group, plan, runner),
-        block.wanted,
-        block.depth,
-        block.origin,
-        group.spectra,
-        plan,
-        runner,
+        load, block.wanted, block.depth, block.origin, group.spectra, plan, runner
     )
     return (plane.changes(result, runner) for plane, result in slices)
 

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from nlh_cy._core.passes import Floats
 from nlh_cy._core.threads import Runner
 from nlh_cy._planes.cells import blur, cell_sizes, cell_sums, to_pixels
-from nlh_cy._planes.masks import Mask, fill_missing, flat_areas
+from nlh_cy._planes.masks import Mask, fill_missing, filled, flat_areas
 from nlh_cy.noise._areas import RING_SIZES
 from nlh_cy.noise._bleed import filtered
 from nlh_cy.noise._color import mix
@@ -17,11 +17,13 @@ from nlh_cy.noise._level import local_level
 from nlh_cy.noise._spectrum import is_correlated
 from nlh_cy.noise._stabilise import Stabiliser
 from .block import Block
+from .fringes import lost_fringes
 from .photons import blurred_where_dim
 from .plan import Group, Plan
 from .spots import lost_spots
 
 _MEAN_REACH = 6  # Cells; a σ of 14 pixels. Less keeps smaller regions' means, with more noise.
+_CHECKED_EVERY = 8  # slices, for noise that came through
 
 
 @dataclass(frozen=True)
@@ -50,6 +52,7 @@ class Plane(Even):
 
     def __init__(self, block: Block, index: int, group: Group, plan: Plan, runner: Runner) -> None:
         self._block, self._group, self._plan = block, group, plan
+        self._index = index
         pixels, sigmas = block.read(index), block.sigmas and block.sigmas(index)
         self._channels, even, levels = [], [], []
         for k in runner.each(range(len(pixels))):
@@ -81,7 +84,8 @@ class Plane(Even):
         """
         share = np.float32(1) if alone is None else alone
         group, plan, changes = self._group, self._plan, []
-        self._block.leftover.check(self.components[0], denoised[0], runner)
+        if self._index % _CHECKED_EVERY == 0 or self._block.depth < _CHECKED_EVERY:
+            self._block.leftover.check(self.components[0], denoised[0], runner)
         even = denoised if group.basis is None else mix(group.basis.T, denoised)
         for index in runner.each(range(len(even))):
             channel = self._channels[index]
@@ -89,11 +93,14 @@ class Plane(Even):
             change = channel.spare(
                 change - (channel.filtered if group.traits.bleed else channel.steps)
             )
-            # Correlated noise would come back with the spots.
-            if plan.recipe.restores_spots and share.any() and not is_correlated(group.spectra):
+            # Grain, or lone photons, would come back with the spots.
+            is_like_spots = is_correlated(group.spectra) or group.traits.blur
+            if plan.recipe.restores and share.any() and not is_like_spots:
                 change += channel.spare(
                     share * lost_spots(change, even[index], plan.strength, self.level)
                 )
+            if group.traits.fringes and plan.recipe.restores:
+                change += channel.spare(share * lost_fringes(change, group.traits.fringes))
             if group.traits.bleed:
                 change = filtered(change, group.traits.bleed, 1)
             if group.traits.blur and share.any():
@@ -101,7 +108,7 @@ class Plane(Even):
                 blurred = blurred_where_dim(channel.steps, change, group.curves[index], radius)
                 change += share * (blurred - change)
             channel.spare(change)
-            if plan.recipe.keeps_means:
+            if plan.recipe.restores:
                 change += channel.spare(_lost_means(change, channel.untouched))
             changes.append(change)
         return changes
@@ -123,13 +130,16 @@ def _prepare(
 
 def _with_sigmas(channel: _Channel, sigmas: NDArray[Any]) -> tuple[_Channel, Floats]:
     """Return the channel and its level. A pixel noisier than those around it is drawn to them."""
-    variances = np.square(sigmas, dtype=np.float32) + np.float32(1e-12)
+    exact = ~(sigmas > 0)
+    variances = filled(np.where(exact, np.nan, np.square(sigmas)).astype(np.float32))
+    variances += np.float32(1e-12)
     typical = np.exp(blur(np.log(variances), 4))
     weights = np.minimum(typical / variances, 1)
     around = blur(weights * channel.steps, 1) / np.maximum(blur(weights, 1), 1e-20)
     weights = np.minimum(2 * weights, 1)
     drawn = around + np.sqrt(weights) * (channel.steps - around)
-    exact = sigmas == 0 if channel.untouched is None else (sigmas == 0) | channel.untouched
+    if channel.untouched is not None:
+        exact |= channel.untouched
     level = np.sqrt(blur(weights * variances, 4))
     return _Channel(channel.steps, drawn, exact if exact.any() else None), level
 

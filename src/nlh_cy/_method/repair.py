@@ -22,9 +22,7 @@ from nlh_cy.noise._stabilise import typical_value
 from .filter import filter_planes
 from .recipes import RECIPES
 
-_INSISTED_SHARE = (
-    1e-3  # of the pixels count as faulty, at least, when the caller says that some are
-)
+_INSISTED_SHARE = 1e-3  # of the pixels, at least, are faulty if the caller says that some are
 
 Read = Callable[[int], NDArray[Any]]  # a slice's pixels, with NaN where they are missing
 
@@ -85,7 +83,8 @@ class Repair:
             steps = steps_of(index)
             known, found = filled(steps), np.zeros_like(steps)
             if self.mends_pixels:
-                others = [steps_of(k) for k in (index - 1, index + 1) if uses_time and k in held]
+                near = [k for k in (index - 1, index + 1, index + 2, index - 2) if k in held]
+                others = [steps_of(k) for k in near[:2] if uses_time]
                 found = known - without_faulty(known, self.curve, self.faulty_share, others)
             if self.waves or any(self.stripes):
                 smooth = stripes_and_ripple(known - found, origin, self.stripes, self.waves)

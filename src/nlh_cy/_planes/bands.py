@@ -24,10 +24,17 @@ def bands(shape: tuple[int, ...]) -> Iterator[tuple[Any, slice, slice]]:
 
 def rescaled(values: NDArray[Any], level: float, unit: float, limit: float) -> Floats:
     """(values - level) / unit, with NaN where that is not within the limit."""
-    result = np.empty(values.shape, np.float32)
     with np.errstate(over="ignore", invalid="ignore"):
-        for band in bands(values.shape):
-            result[band] = np.subtract(values[band], level, dtype=np.float64) / unit
+        # Unless the level is far from zero, float32 holds it to a ten-thousandth of the unit.
+        if abs(level) < 1e3 * unit and 1e-30 < unit < 1e30:
+            exact = np.float32 if np.can_cast(values.dtype, np.float32) else np.float64
+            result = np.empty(values.shape, np.float32)
+            np.subtract(values, np.float32(level), result, dtype=exact)
+            result *= np.float32(1 / unit)
+        else:
+            result = np.empty(values.shape, np.float32)
+            for band in bands(values.shape):
+                result[band] = np.subtract(values[band], level, dtype=np.float64) / unit
     if not -limit < result.min(initial=0) <= result.max(initial=0) < limit:
         result[~(abs(result) < limit)] = np.nan
     return result

@@ -1,20 +1,21 @@
-"""Smooth fields over a plane, worked out cheaply on a grid of cells."""
+"""Smooth fields over a plane, worked out cheaply on a grid of cells.
+
+All work on the last two axes, and mirror a plane beyond its edges.
+"""
+
+import math
+from functools import lru_cache
 
 import numpy as np
 
 from nlh_cy._core.passes import Floats
+from nlh_cy._core.sweep import Taps, resample
 
 CELL = 8  # Pixels. Parts of an image start at its multiples, so they share the cells.
 
 
 def cell_sums(planes: Floats, cell: int = CELL) -> Floats:
-    for _ in range(2):
-        sums = planes[..., ::cell, :].copy(order="K")
-        for line in range(1, cell):
-            lines = planes[..., line::cell, :]
-            sums[..., : lines.shape[-2], :] += lines
-        planes = sums.swapaxes(-1, -2)
-    return planes
+    return resample(planes, *(_summing(size, cell) for size in planes.shape[-2:]))
 
 
 def cell_sizes(shape: tuple[int, ...]) -> Floats:
@@ -24,25 +25,34 @@ def cell_sizes(shape: tuple[int, ...]) -> Floats:
 
 def blur(cells: Floats, reach: int) -> Floats:
     """A binomial filter, with a σ of √(reach / 2) cells. It is symmetric and keeps the sum."""
-    height, width = cells.shape[-2:]
-    padded = np.pad(cells, [(0, 0)] * (cells.ndim - 2) + [(reach, reach)] * 2, "symmetric")
-    pitch = width + 2 * reach
-    # As one long line, both directions are sums of contiguous stretches.
-    line = np.concatenate([padded.ravel(), np.zeros(2 * reach * (pitch + 1), cells.dtype)])
-    for gap in (pitch, 1):
-        for _ in range(2 * reach):
-            line = line[gap:] + line[:-gap]
-    return np.asarray(line.reshape(padded.shape)[..., :height, :width] * 0.0625**reach, np.float32)
+    return resample(cells, *(_smoothing(size, reach, True) for size in cells.shape[-2:]))
+
+
+def pooled(cells: Floats, reach: int = 1) -> Floats:
+    """The mean of each cell and those within reach."""
+    return resample(cells, *(_smoothing(size, reach, False) for size in cells.shape[-2:]))
 
 
 def to_pixels(cells: Floats, shape: tuple[int, ...], cell: int = CELL) -> Floats:
     """Interpolate between the centres of the cells."""
-    return _enlarge(_enlarge(cells.T, cell).T, cell)[: shape[0], : shape[1]]
+    return resample(cells, *map(_enlarging, cells.shape[-2:], shape, (cell, cell)))
 
 
-def _enlarge(cells: Floats, cell: int) -> Floats:
-    ends = np.ascontiguousarray(np.concatenate([cells[:1], cells, cells[-1:]]))
-    shares = ((np.arange(cell, dtype=np.float32) + 0.5) / cell)[:, None]
-    lines = np.diff(ends, axis=0)[:, None] * shares
-    lines += ends[:-1, None]
-    return np.asarray(lines.reshape(-1, cells.shape[1])[cell // 2 :])
+@lru_cache(64)
+def _summing(size: int, cell: int) -> Taps:
+    first = np.arange(0, size, cell)
+    return Taps.of(first, first[:, None] + np.arange(cell) < size, size)
+
+
+@lru_cache(64)
+def _smoothing(size: int, reach: int, is_binomial: bool) -> Taps:
+    weights = np.array(
+        [math.comb(2 * reach, k) if is_binomial else 1 for k in range(2 * reach + 1)], float
+    )
+    return Taps.of(np.arange(size) - reach, weights / weights.sum(), size)
+
+
+@lru_cache(64)
+def _enlarging(cells: int, size: int, cell: int) -> Taps:
+    first, share = np.divmod((np.arange(size) + 0.5) / cell - 0.5, 1)
+    return Taps.of(first.astype(np.intp), np.transpose([1 - share, share]), cells)

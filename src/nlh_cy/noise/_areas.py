@@ -56,7 +56,7 @@ def block_table(tiles: Floats, runner: Runner) -> Floats:
 
 def coefficient_energies(tiles: Floats, runner: Runner) -> NDArray[np.float64]:
     """The mean 8×8 spectrum of the flattest quarter of the blocks, in some of the tiles."""
-    tiles = tiles[:: 1 + tiles.size // 300_000, :512, :512]
+    tiles = tiles[:: 1 + tiles.size // 300_000, :384, :384]
     table = block_energies(tiles, np.arange(BLOCK**2), runner)
     coarse = table[(_RINGS == 1) | (_RINGS == 2)].mean(axis=0)
     # A block's own energy would pick those whose noise is weak at just these frequencies.
@@ -79,3 +79,9 @@ def chi_square(freedom: float, quantile: float) -> float:
     """A quantile of χ² over its mean, by Wilson and Hilferty's approximation."""
     spread = 2 / (9 * float(freedom))
     return float((1 - spread + NormalDist().inv_cdf(quantile) * spread**0.5) ** 3)
+
+
+def glimpse(tiles: Floats, side: int, most: int = 4) -> Floats:
+    """The middles of a few tiles, which is enough for what is everywhere."""
+    top, left = (max(whole - side, 0) // 4 * 2 for whole in tiles.shape[1:])
+    return tiles[:: len(tiles) // most + 1, top : top + side, left : left + side]

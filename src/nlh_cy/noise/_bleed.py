@@ -28,19 +28,21 @@ def fit_bleed(channels: Sequence[Floats], runner: Runner) -> Bleed:
 
     A low frequency along one axis is measured where the other's is high, clear of the signal.
     """
-    energies = np.array([coefficient_energies(tiles, runner) for tiles in channels])
-    if not (energies[:, _DOWN, _ACROSS] > 0).all():
-        return ()
-    logs = np.log(energies[:, _DOWN, _ACROSS]) / 2
-    logs -= logs.mean(axis=1, keepdims=True)
-    design = np.hstack([np.eye(BLOCK)[_DOWN], np.eye(BLOCK)[_ACROSS]])
-    fitted = np.linalg.lstsq(design, logs.mean(axis=0))[0]
+    design, logs = np.hstack([np.eye(BLOCK)[_DOWN], np.eye(BLOCK)[_ACROSS]]), []
+    for tiles in channels:
+        energies = coefficient_energies(tiles, runner)[_DOWN, _ACROSS]
+        if not (energies > 0).all():
+            return ()
+        logs.append(np.log(energies) / 2 - np.log(energies).mean() / 2)
+        fitted = np.linalg.lstsq(design, np.mean(logs, axis=0))[0]
+        if np.std(logs - design @ fitted) > _MISFIT:
+            return ()
     along = fitted.reshape(2, BLOCK)
     gains = np.minimum.accumulate(np.exp(along - along[:, :1]).clip(NEGLIGIBLE, 1), axis=1)
     low, high = sorted(gains[:, -1])
     is_mild = low / high > _LIKE_TEXTURE and low * high > _LIKE_TEXTURE**4
     # What is blurred away along both axes is grain, for the pyramid.
-    if np.std(logs - design @ fitted) > _MISFIT or is_mild or high < 2 * NEGLIGIBLE:
+    if is_mild or high < 2 * NEGLIGIBLE:
         return ()
     return tuple(map(tuple, gains.tolist()))
 

@@ -61,11 +61,9 @@ def is_alpha(tiles: Floats, sigmas: Sequence[float]) -> bool:
 
 def _looks_like_color(tiles: Floats, sigmas: Sequence[float]) -> bool:
     """Three channels that share their grain, or their detail and about their σ."""
-    height, width = (side // BLOCK * BLOCK for side in tiles.shape[2:])
-    strips = np.sum([tiles[:, :, line:height:BLOCK, :width] for line in range(BLOCK)], axis=0)
-    cells = np.sum([strips[..., column::BLOCK] for column in range(BLOCK)], axis=0)
+    cells = cell_sums(tiles, BLOCK)[..., : tiles.shape[2] // BLOCK, : tiles.shape[3] // BLOCK]
     detail = np.hstack([np.diff(cells, axis=axis).reshape(3, -1) for axis in (2, 3)])
-    grain = np.sign(np.diff(tiles[:, :, ::BLOCK])).reshape(3, -1)
+    grain = np.sign(np.diff(tiles[:, :, :: BLOCK + tiles[0].size // 20_000])).reshape(3, -1)
     return _correlation(grain) > _SHARED_GRAIN or (
         _correlation(detail) > _SHARED_DETAIL and max(sigmas) <= _WIDEST_NOISE_RATIO * min(sigmas)
     )

@@ -20,9 +20,10 @@ from ._fit import fit_curve
 from ._floor import MEASURED_RINGS, TOP_RINGS, UPPER_RINGS, Floor
 from ._level import local_level
 from ._model import NoiseModel
-from ._peaks import without_peaks
+from ._peaks import WORTH_CUTTING, has_peaks, without_peaks
 from ._photons import count_photons
 from ._sample import Sample
+from ._speckle import speckle_curve
 from ._spectrum import (
     FREQUENCIES,
     chroma_over_luma,
@@ -36,6 +37,7 @@ from ._varying import Survey
 
 # Slope from which noise counts as correlated, by doubt. Lower takes fine texture for grain.
 _CORRELATED_SLOPE = ([0.05, 0.11], [0.26, 0.76])
+_SLOPE_BY_SIDE = ([48, 80, 160], [0.9, 0.5, 0.0])  # In a small crop, texture is as even as noise.
 _WHITE_SHARE = ([0.03, 0.25, 1.0], [1.0, 0.72, 0.25])  # of a white floor that is noise, by doubt
 _GRAIN_TRUST = ([0.05, 0.11], [1.0, 0.0])  # that a correlated floor is noise, by doubt
 # Noise levels off towards coarse scales and texture does not: doubt added by the rise there.
@@ -107,11 +109,15 @@ class _Found:
 
 def measure_noise(sample: Sample, channels: str, runner: Runner) -> NoiseModel:
     count = len(sample.tiles)
-    sparse, measured, rough = {}, {}, [0.0] * count
+    sparse, speckled, measured, rough = {}, {}, {}, [0.0] * count
     with runner.part(0.5):
         for index in runner.each(range(count)):
             if channel := _measured(sample.tiles[index], sample.units[index], runner):
                 measured[index], rough[index] = channel, channel.floor.typical_sigma * channel.unit
+                zero = -sample.levels[index] / channel.unit
+                if curve := speckle_curve(channel.table, channel.floor, zero):
+                    speckled[index] = curve
+                    continue
             photons = count_photons(sample.raw[index], runner)
             if photons and not (channel and channel.survey.contradicts(photons[0], is_sparse=True)):
                 sparse[index], rough[index] = photons, photons[0].overall * sample.units[index]
@@ -127,6 +133,9 @@ def measure_noise(sample: Sample, channels: str, runner: Runner) -> NoiseModel:
             # A sensor's own values have white noise and no level. All else is the scene.
             curve, share = _white_curve(measured[group[0]].floor)
             found = _Found([curve.scaled(share)], spectra[group], Traits(), [measured[group[0]]])
+        elif all(index in speckled for index in group):
+            sources = [measured[index] for index in group]
+            found = _Found([speckled[k] for k in group], spectra[group], Traits(), sources)
         elif all(index in measured for index in group) and not all(k in sparse for k in group):
             found = _estimate_group([measured[index] for index in group], runner)
         else:
@@ -160,8 +169,10 @@ def _measured(tiles: Floats, unit: float, runner: Runner) -> _Channel | None:
     if (drawn := channel.survey.noiseless(tiles.shape)).any():
         tiles = np.where(drawn, np.float32(np.nan), tiles)
         channel = _Channel.of(tiles, unit, runner) or channel
+    if not has_peaks(tiles, runner):
+        return channel
     plain = _Channel.of(without_peaks(tiles), unit, runner)
-    if plain and (plain.floor.shape < 0.8 * channel.floor.shape).any():
+    if plain and (plain.floor.shape < WORTH_CUTTING * channel.floor.shape).any():
         return plain
     return channel
 
@@ -182,7 +193,9 @@ def _estimate_group(channels: list[_Channel], runner: Runner) -> _Found:
     is_noise = is_everywhere or doubt < np.mean(_GRAIN_TRUST[0])
     if is_noise and (found := _as_bleed(channels, is_everywhere, runner)):
         return found
-    if slope < np.interp(0 if is_everywhere else doubt, *_CORRELATED_SLOPE):
+    side = np.sqrt(sum(each.tiles.size for each in channels))
+    least = np.interp(0 if is_everywhere else doubt, *_CORRELATED_SLOPE)
+    if slope < max(least, np.interp(side, *_SLOPE_BY_SIDE)):
         return _as_white(channels, runner)
 
     curves = [fit_curve(floor, MEASURED_RINGS, correlated=True) for floor in floors]
@@ -237,7 +250,8 @@ def _as_bleed(channels: list[_Channel], is_everywhere: bool, runner: Runner) -> 
     curves = [curve.scaled(kept) for curve in curves]
     if not is_everywhere and max(gains[-1] for gains in bleed) < 0.9:
         # After a slight rotation the filter changes across the image, and spares some places.
-        return _Found(curves, np.full_like(spectra, 1 / kept), Traits(varies), white, kept)
+        # So the noise counts as white, at its old strength. Against that no level can be measured.
+        return _Found(curves, np.full_like(spectra, 1 / kept), Traits(), white, kept)
     return _Found(curves, spectra, Traits(varies, bleed), white, kept)
 
 

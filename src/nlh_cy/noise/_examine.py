@@ -6,14 +6,20 @@ from dataclasses import replace
 import numpy as np
 
 from nlh_cy._core.threads import Runner
+from nlh_cy._planes.masks import filled
+from ._areas import glimpse
 from ._curve import Curve
 from ._estimate import measure_noise
 from ._faults.record import Faults
+from ._faults.ripple import find_fringes
 from ._faults.survey import find_faults, without_spoilers
 from ._model import NoiseModel
 from ._mosaic import looks_like_mosaic
 from ._oddities import holds_labels, warn_of_wrapping
 from ._sample import Sample
+from ._traits import MOST_FRINGES, Traits
+
+_FRINGED_TILES = 16  # Structured illumination has three angles, each at three or five phases.
 
 
 def estimate_model(sample: Sample, channels: str, runner: Runner) -> NoiseModel:
@@ -37,9 +43,20 @@ def estimate_model(sample: Sample, channels: str, runner: Runner) -> NoiseModel:
         index: raw
         for index, curve in _curves_in(sample, model).items()
         if not (model._traits and model._traits[index].blur)
-        and (raw := without_spoilers(sample.raw[index], curve)) is not None
+        and (raw := without_spoilers(sample.raw[index], curve, not model._is_grainy)) is not None
     }
-    return measure(sample.with_raw(mended)) if mended else model
+    return _with_fringes(measure(sample.with_raw(mended)) if mended else model, sample)
+
+
+def _with_fringes(model: NoiseModel, sample: Sample) -> NoiseModel:
+    """Under white noise. Grain would come back with them."""
+    if not model._curves or model._is_grainy or model.channels != "independent":
+        return model
+    traits = list(model._traits or [Traits()] * len(model.sigma))
+    for index in _curves_in(sample, model):
+        tiles = np.array([filled(tile) for tile in glimpse(sample.raw[index], 128, _FRINGED_TILES)])
+        traits[index] = replace(traits[index], fringes=find_fringes(tiles, MOST_FRINGES))
+    return replace(model, _traits=tuple(traits) * any(each != Traits() for each in traits))
 
 
 def with_faults(

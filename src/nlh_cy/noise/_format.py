@@ -10,7 +10,7 @@ from ._color import MODES, Channels
 from ._curve import Curve
 from ._faults.record import Faults
 from ._spectrum import FREQUENCIES
-from ._traits import MOST_REPEATS, WIDEST_BLUR, Traits
+from ._traits import MOST_FRINGES, MOST_REPEATS, WIDEST_BLUR, Traits
 
 _NAME = "nlh-noise-model"
 _VERSION = 2
@@ -134,7 +134,12 @@ def _read_traits(entry: dict[str, Any]) -> Traits:
     bleed = _rows(entry.get("bleed"), "bleed", BLOCK)
     is_filter = len(bleed) in (0, 2) and all(0.01 <= min(each) <= max(each) <= 1 for each in bleed)
     _require(is_filter, '"bleed" must have no or two lists, of numbers from 0.01 to 1')
-    return Traits(varies, bleed, blur, _count(entry, "repeats", 1, MOST_REPEATS))
+    fringes = _rows(entry.get("fringes"), "fringes", 2)
+    are_waves = len(fringes) <= MOST_FRINGES and all(
+        0.01 < max(map(abs, each)) <= 1 for each in fringes
+    )
+    _require(are_waves, f'"fringes" must have up to {MOST_FRINGES} pairs of frequencies')
+    return Traits(varies, bleed, blur, _count(entry, "repeats", 1, MOST_REPEATS), fringes)
 
 
 def _read_faults(entry: dict[str, Any]) -> Faults:

@@ -12,7 +12,7 @@ import numpy as np
 from nlh_cy._core.passes import Floats
 from nlh_cy._core.sweep import BLOCK, SPACING
 from nlh_cy._core.threads import Runner
-from nlh_cy._planes.cells import blur, cell_sums, to_pixels
+from nlh_cy._planes.cells import blur, cell_sums, pooled, to_pixels
 from nlh_cy._planes.masks import Mask
 from ._areas import NEGLIGIBLE, RING_SIZES, block_table
 from ._curve import Doubles
@@ -21,15 +21,6 @@ _MIDDLE, _UPPER = slice(1, 3), slice(3, None)
 # Each test is at so many standard deviations of its statistic, so pure noise fails one in 20.
 _TEST_SIGMAS = 2.2
 LEVEL_MARGIN = 32  # Pixels that the level looks further than the filter.
-
-
-def pooled(values: Floats, reach: int = 1) -> Floats:
-    """The mean over each block and those within reach, along the last two axes."""
-    padded = np.pad(values, [(0, 0)] * (values.ndim - 2) + [(reach, reach)] * 2, "reflect")
-    height, width = values.shape[-2:]
-    lines = sum(padded[..., k : k + height, :] for k in range(2 * reach + 1))
-    pooled = sum(np.asarray(lines)[..., k : k + width] for k in range(2 * reach + 1))
-    return np.asarray(pooled / (2 * reach + 1) ** 2, np.float32)
 
 
 @dataclass(frozen=True)

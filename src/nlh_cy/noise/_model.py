@@ -122,6 +122,8 @@ class NoiseModel:
         It follows the intensity, and any level that varies by place. Missing pixels get NaN.
         """
         pixels = np.asarray(image)
+        if np.ma.is_masked(image):
+            pixels = np.where(image.mask, np.float32(np.nan), pixels)
         planes = pixels[None] if channel_axis is None else np.moveaxis(pixels, channel_axis, 0)
         if planes.ndim < 3 or len(planes) != len(self._curves):
             raise ValueError(

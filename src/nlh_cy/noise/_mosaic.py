@@ -56,7 +56,7 @@ def looks_like_mosaic(tiles: Floats) -> bool:
     top, left = ((n - part) // 2 for n, part in zip(tiles.shape[1:], (tall, wide), strict=True))
     middles = tiles[:: len(tiles) // 4 + 1, top : top + tall, left : left + wide]
     # Pixels two apart are more alike than neighbours, which no optics and no grid of lines gives.
-    for lines in middles[:, ::3], middles[..., ::3].swapaxes(1, 2):
+    for lines in middles[:, ::7], middles[..., ::7].swapaxes(1, 2):
         near, apart = (abs(lines[..., gap:] - lines[..., :-gap]) for gap in (1, 2))
         if not np.nansum(near) > 1.03 * np.nansum(apart):
             return False

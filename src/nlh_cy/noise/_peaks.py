@@ -3,11 +3,23 @@
 import numpy as np
 
 from nlh_cy._core.passes import Floats
+from nlh_cy._core.threads import Runner
 from nlh_cy._planes.cells import blur, cell_sums, to_pixels
 from nlh_cy._planes.masks import filled
-from ._areas import RING_FREQUENCIES
+from ._areas import RING_FREQUENCIES, block_table, glimpse
 
+WORTH_CUTTING = 0.8  # of the noise floor, at most, must be left without them
 _PEAK = 3.0  # Smoothed power over that around it. Noise exceeds it at one frequency in 10⁵.
+
+
+def has_peaks(tiles: Floats, runner: Runner) -> bool:
+    """Whether cutting them lowers the usual block of a part of the tiles, at any frequency."""
+    part = glimpse(tiles, 128)[:2]
+    before, after = (block_table(each, runner)[1:] for each in (part, without_peaks(part)))
+    if not (known := np.isfinite(before[0])).any():
+        return False
+    before, after = (np.median(each[:, known], axis=1) for each in (before, after))
+    return bool((after < WORTH_CUTTING * before).any())
 
 
 def without_peaks(tiles: Floats) -> Floats:

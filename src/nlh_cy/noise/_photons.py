@@ -8,7 +8,7 @@ from nlh_cy._core.passes import Floats
 from nlh_cy._core.threads import Runner
 from nlh_cy._planes.cells import blur, cell_sums
 from nlh_cy._planes.masks import filled
-from ._areas import block_table, ring_mean
+from ._areas import block_table, glimpse, ring_mean
 from ._curve import Curve, Doubles
 from ._floor import TOP_RINGS
 from ._traits import WIDEST_BLUR
@@ -23,7 +23,7 @@ def count_photons(tiles: Floats, runner: Runner) -> tuple[Curve, float] | None:
     The gain is measured twice: as the third cumulant over the second, and as the rise of the
     variance with the intensity. Hot pixels, beads and texture give one and not the other.
     """
-    lines = tiles[:, :: 1 + tiles.size // 100_000].astype(np.float64)
+    lines = tiles[:, :: 1 + tiles.size // 70_000].astype(np.float64)
     if not (known := lines[np.isfinite(lines)]).size:
         return None
     rank = len(known) // 2000
@@ -35,6 +35,8 @@ def count_photons(tiles: Floats, runner: Runner) -> tuple[Curve, float] | None:
     if not (third > 0 and second**3 < 4 * _FEW * third**2):
         return None
 
+    if second**3 > third**2 / 4:  # There are photons enough in a part.
+        tiles = glimpse(tiles, 256)
     table = block_table(tiles := np.minimum(tiles, np.float32(ceiling)), runner)
     whole = np.isfinite(table[0])
     if whole.sum() < 100:

@@ -1,5 +1,6 @@
 """Variance stabilisation: T(x) = ∫ dx / σ(x) as a table, and its unbiased inverse."""
 
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -71,6 +72,24 @@ def _knots(span: float) -> Doubles:
     return np.concatenate([-outside[::-1], [0], inside, span + outside])
 
 
+@cache
+def _gaussian_nodes() -> tuple[Doubles, Doubles]:
+    return np.polynomial.hermite_e.hermegauss(9)
+
+
+def _speckle_factors(curve: Curve) -> Doubles | None:
+    """If the noise is in proportion to the intensity, its factors: those of a gamma law."""
+    contrast = curve.sigmas[-1] / curve.intensities[-1] if curve.intensities[0] > 0 else 0.0
+    if curve.kind != "curve" or not np.allclose(
+        np.multiply(curve.intensities, contrast), curve.sigmas, rtol=1e-3, atol=0
+    ):
+        return None
+    from scipy.special import gammaincinv
+
+    factors = gammaincinv(contrast**-2, (np.arange(64) + 0.5) / 64)
+    return np.asarray(factors / factors.mean())
+
+
 def _tables(curve: Curve, steps: Doubles) -> tuple[Doubles, Doubles]:
     """T at the knots, and the mean of T over the noise around them."""
     least = (min(curve.sigmas) / curve.overall) ** 2
@@ -80,8 +99,14 @@ def _tables(curve: Curve, steps: Doubles) -> tuple[Doubles, Doubles]:
     sigma = np.sqrt(variance + 3 / 8 * gain**2)
     values = np.concatenate([[0], np.cumsum(2 * np.diff(steps) / (sigma[1:] + sigma[:-1]))])
     values -= values[_KNOTS]
-    nodes, weights = np.polynomial.hermite_e.hermegauss(9)
-    around = np.interp(steps[:, None] + np.sqrt(variance)[:, None] * nodes, steps, values)
+    nodes, weights = _gaussian_nodes()
+    offsets = np.sqrt(variance)[:, None] * nodes
+    if (factors := _speckle_factors(curve)) is not None:
+        intensities = (steps + curve.intensities[0] / curve.overall).clip(0)
+        offsets, weights = np.outer(intensities, factors - 1), np.ones(len(factors))
+        # The logarithm has a long dark tail, and so more noise than σ suggests.
+        values *= curve.sigmas[-1] / curve.intensities[-1] / np.log(factors).std()
+    around = np.interp(steps[:, None] + offsets, steps, values)
     expected = (around * weights).sum(axis=1) / weights.sum()
     if gain > 0 and (few := variance < _MANY_PHOTONS * gain**2).any():
         # A few photons are far from Gaussian.

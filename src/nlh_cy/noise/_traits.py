@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 WIDEST_BLUR = 16
 MOST_REPEATS = 8
+MOST_FRINGES = 6
 
 
 @dataclass(frozen=True)
@@ -18,6 +19,8 @@ class Traits:
     blur: float = 0.0
     # The image was enlarged by repeating each line or column up to this often.
     repeats: int = 1
+    # The scene has fringes, which are no noise however faint: cycles a pixel, down and across.
+    fringes: tuple[tuple[float, ...], ...] = ()
 
     def describe(self) -> list[str]:
         sentences = []
@@ -35,4 +38,6 @@ class Traits:
             sentences.append(
                 f"The image was enlarged by repeating pixels up to {self.repeats} times."
             )
+        if self.fringes:
+            sentences.append("Fine fringes were seen, and their contrast is kept.")
         return sentences

@@ -4,14 +4,15 @@ import numpy as np
 
 from nlh_cy._core.passes import Floats
 from nlh_cy._core.sweep import SPACING
+from nlh_cy._planes.cells import pooled
 from nlh_cy._planes.masks import Mask
 from ._areas import NEGLIGIBLE
 from ._curve import Curve, Doubles
-from ._level import Evidence, pooled
+from ._level import Evidence
 
 _REACH = 2  # Blocks around each. They measure a variance to 9%.
 _OFF = 1.45  # Times the curve's variance, or over it: 4 of those standard deviations.
-_OFF_SHARE = 0.03  # of the sample. Pure noise has a hundredth of that.
+_OFF_SHARE = 0.024  # of the sample. Pure noise has about a hundredth of that.
 _APART = 4  # blocks, between two that share no pixel with each other's tests
 
 

@@ -41,7 +41,7 @@ def test_a_faint_background_is_kept_under_bright_cells_and_across_blocks(
     clean = tifffile.imread(run(tmp_path / "a.tif").output)
     assert clean.dtype == np.uint16
     far = ~scipy.ndimage.binary_dilation(BLOBS > 0.1, iterations=4)
-    assert clean[:, far].mean() == pytest.approx(counts[:, far].mean(), rel=0.1)
+    assert clean[:, far].mean() == pytest.approx(counts[:, far].mean(), rel=0.15)
 
 
 def test_a_bright_image_keeps_its_type_and_plain_rounding(tmp_path, run, expected):

@@ -24,11 +24,12 @@ def bad_columns(tile: Floats) -> Floats:
     # One pixel wide, it puts its neighbours half as far off.
     is_peak = away > 1.3 * np.maximum(padded[3:-5], padded[5:-3])
     columns = 1 + np.flatnonzero(is_peak & (away > _STANDS_OUT * around + 1e-6))
-    for column in columns if len(columns) <= _LONE * tile.shape[1] else ():
+    alike = np.count_nonzero(is_peak & (away > away[columns - 1].min(initial=np.inf) / 2))
+    for column in columns if alike <= _LONE * tile.shape[1] else ():
         scene, values = (tile[:, column - 1] + tile[:, column + 1]) / 2, tile[:, column]
         # One neighbour against the other: their noise is unrelated, so it does not bias the gain.
         spread = np.cov(tile[:, column - 1], tile[:, column + 1])
-        if spread[0, 1] < 0.5 * spread[0, 0]:
+        if spread[0, 1] <= 0.5 * spread[0, 0]:
             continue  # The scene is too flat to tell.
         gain = np.cov(scene, values)[0, 1] / spread[0, 1]
         # Several that ignore the scene were drawn in.

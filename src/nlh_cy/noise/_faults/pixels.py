@@ -14,6 +14,8 @@ from nlh_cy.noise._curve import Curve, Doubles
 _SURE, _LIKELY = 6.5, 4.0
 # By the share of faulty pixels: the threshold, and how much the detail around a pixel excuses it.
 _LOG_SHARES, _BY_SHARE = (-5, -2.7), ((_SURE + 1, _LIKELY), (5.0, 0.5))
+_AROUND = np.arange(-8, 9)  # pixels
+_MOVING_SHARE = 0.03  # of those. A short track in one of the slices covers less.
 _RING = np.array([(y, x) for y in (-1, 0, 1) for x in (-1, 0, 1) if y or x]).T
 
 
@@ -35,7 +37,11 @@ class _Suspects:
         padded = np.pad(steps, 3, "reflect")
         cross = padded[2:-4, 3:-3] + padded[4:-2, 3:-3] + padded[3:-3, 2:-4] + padded[3:-3, 4:-2]
         least = max(min(curve.sigmas) / curve.overall, 0.5)
-        lines, columns = places = np.nonzero(abs(4 * steps - cross) > 2.4 * threshold * least)
+        away = abs(4 * steps - cross)
+        lines, columns = np.nonzero(away > 2.4 * threshold * least)
+        sigma = _noise(curve, cross[lines, columns].astype(float) / 4)[0]
+        is_far = away[lines, columns] > 2.4 * threshold * sigma
+        lines, columns = places = lines[is_far], columns[is_far]
         values = steps[places].astype(float)
         near, *wider = (
             padded[lines + 3 + k * _RING[0, :, None], columns + 3 + k * _RING[1, :, None]]
@@ -71,7 +77,7 @@ def without_faulty(
     """A copy of a plane in which faulty pixels have the median of their neighbours.
 
     The larger the `share` of them, the less is needed to convict one, and the likelier two have
-    hidden each other. `others` are the slices before and after, for cosmic rays.
+    hidden each other. `others` are the two nearest slices, for cosmic rays.
     """
     steps = steps.copy()
     threshold, doubt = (
@@ -80,7 +86,7 @@ def without_faulty(
     for _ in range(1 + (share > 10 ** _LOG_SHARES[-1])):
         suspects = _Suspects.of(steps, curve, threshold)
         mended = np.where(suspects.are_faulty(threshold, doubt), suspects.middle, suspects.values)
-        if others:
+        if len(others) == 2:
             before = np.array([each[suspects.places] for each in others], float)
             # Across a track, the pixels on both sides are as dark as ever.
             sides = ((suspects.near[:4] + suspects.near[:3:-1]) / 2).min(axis=0)
@@ -92,9 +98,25 @@ def without_faulty(
                 + 3 * photon
                 + 4 * (sides - before.min(axis=0) - sigma).clip(0)
             )
-            mended = np.where(suspects.values > limit, (sides + before.mean(axis=0)) / 2, mended)
+            is_ray = suspects.values > limit
+            places = [each[is_ray] for each in suspects.places]
+            is_ray[is_ray] = _is_still(others, places, curve)
+            mended = np.where(is_ray, (sides + before.mean(axis=0)) / 2, mended)
         steps[suspects.places] = mended
     return steps
+
+
+def _is_still(
+    others: Sequence[Floats], places: Sequence[NDArray[np.intp]], curve: Curve
+) -> NDArray[np.bool_]:
+    """Whether two slices agree around these places. Where they do not, a fine line may pass by."""
+    lines, columns = (
+        (place[:, None] + _AROUND).clip(0, side - 1)
+        for place, side in zip(places, others[0].shape, strict=True)
+    )
+    first, second = (each[lines[:, :, None], columns[:, None]].astype(float) for each in others)
+    sigma = _noise(curve, np.nan_to_num(np.maximum(first, second)))[0]
+    return np.asarray((abs(first - second) > _SURE * sigma).mean(axis=(1, 2)) < _MOVING_SHARE)
 
 
 def _noise(curve: Curve, steps: Doubles) -> tuple[Doubles, Doubles]:

@@ -30,6 +30,24 @@ def find_waves(tiles: Floats, insists: bool) -> tuple[tuple[float, ...], ...]:
     return tuple(waves)
 
 
+def find_fringes(tiles: Floats, most: int) -> tuple[Wave, ...]:
+    """The sharp peaks of each tile, whatever made them. A stack's frames may differ in them."""
+    waves: list[Wave] = []
+    for tile in tiles if min(tiles.shape[1:]) >= SHORTEST else ():
+        for down, across, _ in find_waves(tile[None], insists=True):
+            nearest = min(
+                (
+                    abs(np.multiply(k, each) - (down, across)).max()
+                    for each in waves
+                    for k in (1, -1)
+                ),
+                default=1,
+            )
+            if nearest > 0.01 and not _is_real((down, across)):
+                waves.append((down, across))
+    return tuple(waves[:most])
+
+
 def fitted_wave(tile: Floats, wave: Wave) -> Floats:
     """The wave as this tile has it: its phase, amplitude and exact frequency differ by frame."""
     wave = _refined(tile, wave)
@@ -49,8 +67,11 @@ def _sharpest_peak(tiles: Floats) -> Wave | None:
     squares = down[:, None] ** 2 + across**2
     # The scene's power falls about as the square of the frequency.
     ranked = np.where(squares > _SLOWEST**2, power * np.minimum(squares, 0.04), 0).ravel()
+    highest = np.argpartition(ranked, -4)[-4:]
     offsets = np.array([-6, -5, -4, -3, 3, 4, 5, 6])
-    for y, x in zip(*np.unravel_index(np.argsort(ranked)[:-9:-1], power.shape), strict=True):
+    for y, x in zip(
+        *np.unravel_index(highest[np.argsort(-ranked[highest])], power.shape), strict=True
+    ):
         # Along both axes, since stripes and the edges of the scene make ridges.
         columns = np.minimum(abs(x + offsets), 2 * (len(across) - 1) - x - offsets)
         around = max(np.median(power[(y + offsets) % len(down), x]), np.median(power[y, columns]))

@@ -7,6 +7,7 @@ import numpy as np
 from nlh_cy._core.passes import Floats
 from nlh_cy._core.threads import Runner
 from nlh_cy._planes.masks import filled
+from nlh_cy.noise._areas import glimpse
 from nlh_cy.noise._curve import Curve
 from .columns import bad_columns
 from .pattern import pattern_size
@@ -19,6 +20,7 @@ from .tiles import TILE, stripes_and_ripple
 _FEWEST_PIXELS = 4  # that are surely faulty. Fewer may be glints.
 _IN_FLAT = 0.3  # of them must lie where the scene is flat
 _SPOILING_SHARE = 3e-4  # of the pixels. With fewer faulty ones, the flattest areas have none.
+_GLANCE = 160  # pixels a side
 _LEAST_SIZE = 0.15  # σ. Less is not worth naming.
 
 
@@ -38,7 +40,7 @@ def find_faults(
     if in_flat >= max(_FEWEST_PIXELS * max(steps.size // plane_pixels, 1), _IN_FLAT * sure):
         pixels = max(round(sure * plane_pixels / steps.size), 1)
         steps = _without_pixels(steps, curve, sure / steps.size)
-    crops = _middles(steps)
+    crops = _middles(steps, TILE)
     waves = find_waves(crops, "ripple" in insisted) if len(crops) else ()
     waves = tuple(wave for wave in waves if wave[2] > _LEAST_SIZE or "ripple" in insisted)
     for crop in crops if waves else ():
@@ -59,13 +61,16 @@ def find_faults(
     )
 
 
-def without_spoilers(tiles: Floats, curve: Curve) -> Floats | None:
-    """The tiles without the faults that pass for noise, or None if a glance shows none."""
-    crops = _steps(_middles(tiles), curve)
+def without_spoilers(tiles: Floats, curve: Curve, is_white: bool) -> Floats | None:
+    """The tiles without the faults that pass for noise, or None if a glance shows none.
+
+    If the noise was found to be white, no stripes have misled that.
+    """
+    crops = _steps(_middles(tiles, _GLANCE if is_white else TILE), curve)
     sure, in_flat = _count(crops, curve)
     if has_pixels := in_flat > max(_SPOILING_SHARE * crops.size, _IN_FLAT * sure):
         crops = _without_pixels(crops, curve, sure / crops.size)
-    stripes = tuple(map(bool, _stripes(crops)))
+    stripes = (False, False) if is_white else tuple(map(bool, _stripes(crops)))
     if not (has_pixels or any(stripes)):
         return None
     steps = _steps(tiles, curve)
@@ -96,8 +101,7 @@ def _without_pixels(steps: Floats, curve: Curve, share: float) -> Floats:
     return np.array([without_faulty(tile, curve, share) for tile in steps])
 
 
-def _middles(tiles: Floats) -> Floats:
-    """The middles of a few tiles, which is enough for faults that are everywhere."""
-    top, left = (max(side - TILE, 0) // 2 for side in tiles.shape[1:])
-    crops = tiles[:: len(tiles) // 4 + 1, top : top + TILE, left : left + TILE]
-    return np.array([filled(crop) for crop in crops if np.isnan(crop).mean() < 0.2], np.float32)
+def _middles(tiles: Floats, side: int) -> Floats:
+    return np.array(
+        [filled(crop) for crop in glimpse(tiles, side) if np.isnan(crop).mean() < 0.2], np.float32
+    )
