@@ -2,7 +2,7 @@
 
 PYTHON ?= python3
 VENV ?= .venv
-BENCHMARKS ?= quality paper measurements laboratory stacks movies peers speed steps scaling \
+BENCHMARKS ?= quality paper measurements detection laboratory stacks movies peers speed steps scaling \
   workloads batch
 
 BIN := $(VENV)/bin
