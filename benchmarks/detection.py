@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 from scipy import ndimage
 from skimage.filters import threshold_otsu
-from skimage.restoration import denoise_nl_means, estimate_sigma
+from skimage.restoration import denoise_nl_means
 
 from benchmarks import datasets, simulation
 from benchmarks.command import Options, print_table, run
@@ -32,8 +32,8 @@ def spots(options: Options) -> None:
             shapes = simulation.spots((SIDE, SIDE), centres)
             recall = partial(_recall, centres=centres, is_empty=shapes < 1e-3)
             for snr in PEAK_SNRS[: options.limit]:
-                counts = capture(BACKGROUND + snr * noise_sigma(BACKGROUND) * shapes)
-                yield len(centres), snr, *_scores(counts, recall, options)
+                scene = BACKGROUND + snr * noise_sigma(BACKGROUND) * shapes
+                yield len(centres), snr, *_scores(scene, recall, options)
 
     print_table(
         "Spots found",
@@ -50,7 +50,7 @@ def nuclei(options: Options) -> None:
             for peak in PEAK_PHOTONS[: options.limit] if pair.name in NUCLEI else ():
                 photons = peak * (pair.clean / pair.clean.max())
                 overlap = partial(_overlap, truth=photons > threshold_otsu(photons))
-                yield pair.name, peak, *_scores(capture(photons), overlap, options)
+                yield pair.name, peak, *_scores(photons, overlap, options)
 
     print_table(
         "Nuclei by Otsu's threshold",
@@ -60,10 +60,11 @@ def nuclei(options: Options) -> None:
     )
 
 
-def _scores(counts: Array, score: Callable[[Array], float], options: Options) -> list[str]:
+def _scores(scene: Array, score: Callable[[Array], float], options: Options) -> list[str]:
     """NLH is blind; the blur and NL-means get the setting that scores best."""
+    counts = capture(scene)
     photons = to_photons(counts)
-    sigma = estimate_sigma(photons)
+    sigma = np.std(photons - scene)
     nl_means = partial(denoise_nl_means, photons, 5, 6, sigma=sigma)
     scores = [
         score(photons),

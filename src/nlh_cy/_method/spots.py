@@ -3,7 +3,7 @@
 import numpy as np
 
 from nlh_cy._core.passes import Floats
-from nlh_cy._planes.cells import blur, cell_sums, to_pixels
+from nlh_cy._planes.cells import blur, cell_means, cell_sums, to_pixels
 
 _CELL = 2
 _FAR_ABOVE_NOISE = 300  # Such a peak has lost nothing, and a hot pixel must not be spread.
@@ -17,26 +17,42 @@ _FIELD_REACH = 32  # Pools; a σ of 32 pixels, over which peaks and pits are cou
 _SURPLUS = (0.012, 0.025)  # From this a field is one of spots in part, and in full.
 _PIT = 3.0  # peaks that a pit outweighs, since noise with long tails has more of both
 _SPREAD = 30  # Widens a spot's mark to its skirt.
+# In σ of a pixel: the height of the blurred input from which a tip comes back in part, and in full.
+# Lower finds more spots at a loose threshold, and puts more specks on an empty field.
+_TIP = (0.56, 0.7)
+_PLAIN = 0.4  # In σ. What stands higher over its surroundings is structure, and no faint spot.
+_KEPT_NOISE = 0.3  # In σ: fine detail up to this, on a faint spot, is noise that the filter kept.
 
 
 def lost_spots(change: Floats, denoised: Floats, strength: float, level: Floats | None) -> Floats:
     """What undoes a change, smoothly, around the bright spots of a stabilised, denoised plane.
 
     A spot's skirt lies under the noise, so the filter drops it, and with it up to a quarter of the
-    spot's sum. Anywhere else the change is only noise, which should stay out.
+    spot's sum. Anywhere else the change is only noise, which should stay out. Of a doubtful spot
+    only the tip comes back, so that peaks rank as they do after a matched blur.
     """
-    whole_cells = denoised[: len(denoised) // _CELL * _CELL, : denoised.shape[1] // _CELL * _CELL]
-    lost = -blur(change, _SPOT_REACH)
-    heights = cell_sums(lost, _CELL) / np.float32(_CELL**2 * _NOISE_IN_LOST * strength + 1e-10)
-    cells = cell_sums(whole_cells, _CELL)
-    rims = [(1, 1 + total - whole) for total, whole in zip(heights.shape, cells.shape, strict=True)]
-    peaks = np.maximum(_least_curvature(np.pad(cells, rims, "edge")), 0) / _CELL**2
+    sigmas = np.float32(strength + 1e-10)
     if level is not None:
-        sigmas = np.maximum(level[::_CELL, ::_CELL], 1e-6)
-        peaks, heights = peaks / sigmas, heights / sigmas
-    share = _marked_spots(heights + np.minimum(2 * peaks, 1) * (heights > 0))
-    share /= 1 + blur(np.square(peaks), _SPOT_SKIRT) / np.float32(_FAR_ABOVE_NOISE)
-    return lost * to_pixels(share, change.shape, _CELL)
+        sigmas = sigmas * np.maximum(level, 1e-6)
+    by_cell = sigmas if level is None else sigmas[::_CELL, ::_CELL]
+    lost = -blur(change, _SPOT_REACH)
+    heights = cell_means(lost, _CELL) / (by_cell * np.float32(_NOISE_IN_LOST))
+    cells = cell_means(denoised, _CELL)
+    peaks = np.maximum(_least_curvature(np.pad(cells, 1, "edge")), 0) / by_cell
+    marks = _marked_spots(heights + np.minimum(2 * peaks, 1) * (heights > 0))
+    marks /= 1 + blur(np.square(peaks), _SPOT_SKIRT) / np.float32(_FAR_ABOVE_NOISE)
+
+    around = to_pixels(blur(cell_means(cells, _POOL), 4), cells.shape, _POOL)
+    kept = (blur(cells, 1) - around) / by_cell
+    is_plain = 1 / (1 + np.square(np.square(np.minimum(abs(kept), 1e3) / _PLAIN)))
+    share = lost / sigmas + to_pixels(kept * is_plain - _TIP[0], change.shape, _CELL)
+    share *= 1 / (_TIP[1] - _TIP[0])
+    share.clip(to_pixels(marks, change.shape, _CELL), 1, out=share)
+    detail = (denoised - blur(denoised, _SPOT_REACH)).clip(
+        -_KEPT_NOISE * sigmas, _KEPT_NOISE * sigmas
+    )
+    lost -= detail * to_pixels(is_plain, change.shape, _CELL)
+    return lost * share
 
 
 def _marked_spots(heights: Floats) -> Floats:

@@ -18,6 +18,10 @@ def cell_sums(planes: Floats, cell: int = CELL) -> Floats:
     return resample(planes, *(_summing(size, cell) for size in planes.shape[-2:]))
 
 
+def cell_means(planes: Floats, cell: int = CELL) -> Floats:
+    return resample(planes, *(_summing(size, cell, True) for size in planes.shape[-2:]))
+
+
 def cell_sizes(shape: tuple[int, ...]) -> Floats:
     tall, wide = (np.minimum(side - np.arange(0, side, CELL), CELL) for side in shape)
     return np.outer(tall, wide).astype(np.float32)
@@ -39,9 +43,10 @@ def to_pixels(cells: Floats, shape: tuple[int, ...], cell: int = CELL) -> Floats
 
 
 @lru_cache(64)
-def _summing(size: int, cell: int) -> Taps:
+def _summing(size: int, cell: int, is_mean: bool = False) -> Taps:
     first = np.arange(0, size, cell)
-    return Taps.of(first, first[:, None] + np.arange(cell) < size, size)
+    inside = first[:, None] + np.arange(cell) < size
+    return Taps.of(first, inside / (inside.sum(axis=1, keepdims=True) if is_mean else 1), size)
 
 
 @lru_cache(64)
