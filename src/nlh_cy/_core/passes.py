@@ -138,9 +138,9 @@ def filter_pass(
         stop = min(start + batch, job.size)
         runner.run(job, start, stop)
         merge = kernels.Merge(job, start, stop, totals)
-        runner.run(merge, 0, merge.size)
+        runner.run(merge)
     average = kernels.Average(totals, estimate, step.keep)
-    runner.run(average, 0, average.size)
+    runner.run(average)
     return totals[:-1, :height, :width]
 
 

@@ -15,6 +15,7 @@ SPACING = BLOCK // 2
 WARP_CELL = 16
 _WIDEST_VECTOR = 16
 _TAPS = np.arange(-3, 5)
+_ONE_THREAD = Runner(1)
 
 
 def block_energies(tiles: Floats, sets: NDArray[np.intp], runner: Runner) -> Floats:
@@ -27,7 +28,7 @@ def block_energies(tiles: Floats, sets: NDArray[np.intp], runner: Runner) -> Flo
     counts = [max((side - BLOCK) // SPACING + 1, 0) for side in tiles.shape[1:]]
     table = np.zeros((sets.max() + 1, len(tiles), *counts), np.float32)
     job = sweeps.BlockSpectra(np.ascontiguousarray(tiles, np.float32), sets, table)
-    runner.run(job, 0, job.size)
+    runner.run(job)
     return table
 
 
@@ -53,7 +54,7 @@ def sliding_cosine(
     grid = map(reference_corners, origin, (height - BLOCK, width - BLOCK), (SPACING, SPACING))
     sums, weights = np.zeros((2, *noisy.shape), np.float32)
     job = sweeps.SlidingCosine(noisy, pilot, variances, *grid, sums, weights)
-    runner.run(job, 0, job.size)
+    runner.run(job)
     sums /= weights
     return np.asarray(sums[..., :count])
 
@@ -82,7 +83,7 @@ def threshold_cosine(
     job = sweeps.ThresholdCosine(
         np.ascontiguousarray(source), limits, level, first_top, spacing, target, runner.threads
     )
-    runner.run(job, 0, job.size)
+    runner.run(job)
     return target
 
 
@@ -109,18 +110,19 @@ class Taps:
         return cls(first.astype(np.intp), folded, size)
 
 
-def resample(planes: NDArray[Any], down: Taps, across: Taps) -> Floats:
-    """Apply a map to each of the last two axes."""
+def resample(
+    planes: NDArray[Any], down: Taps, across: Taps, runner: Runner | None = None
+) -> Floats:
+    """Apply a map to each of the last two axes. Small planes are not worth a `runner`."""
     if planes.shape[-2:] != (down.size, across.size):
         raise ValueError("The maps must have been made for the planes.")
     result = np.empty((*planes.shape[:-2], len(down.first), len(across.first)), np.float32)
     if result.size:
         source = np.ascontiguousarray(planes, np.float32).reshape(-1, *planes.shape[-2:])
         target = result.reshape(-1, *result.shape[-2:])
-        job = sweeps.Resample(
-            source, down.first, down.weights, across.first, across.weights, target
-        )
-        job.run_serial(0, job.size, 0)
+        runner = runner or _ONE_THREAD
+        maps = down.first, down.weights, across.first, across.weights
+        runner.run(sweeps.Resample(source, *maps, target, runner.threads))
     return result
 
 
@@ -142,5 +144,5 @@ def warp(plane: Floats, shifts: NDArray[np.floating[Any]], runner: Runner) -> Fl
     job = sweeps.Warp(
         np.ascontiguousarray(source), corners, np.ascontiguousarray(taps, np.float32), target
     )
-    runner.run(job, 0, job.size)
+    runner.run(job)
     return target

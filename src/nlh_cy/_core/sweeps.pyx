@@ -281,7 +281,7 @@ cdef inline void weigh(
 cdef class Resample(Job):
     """Each result is a weighted sum of a few lines, and then of a few columns.
 
-    An item is a band of LANES lines of the result. It runs on one thread.
+    An item is a band of LANES lines of the result.
     """
 
     cdef const float[:, :, ::1] source
@@ -291,12 +291,12 @@ cdef class Resample(Job):
     cdef float[:, ::1] scratch
     cdef Py_ssize_t bands
 
-    def __init__(self, source, first_line, down, first_column, across, target):
+    def __init__(self, source, first_line, down, first_column, across, target, threads):
         self.source, self.target = source, target
         self.first_line, self.down = first_line, down
         self.first_column, self.across = first_column, across
         widest = max(source.shape[2], target.shape[2])
-        self.scratch = np.zeros((2, vectors_for(widest) * LANES * LANES), np.float32)
+        self.scratch = np.zeros((2 * threads, vectors_for(widest) * LANES * LANES), np.float32)
         self.bands = vectors_for(target.shape[1])
         self.size = len(target) * self.bands
 
@@ -304,8 +304,8 @@ cdef class Resample(Job):
         cdef Py_ssize_t plane = item // self.bands, top = item % self.bands * LANES, y, x
         cdef Py_ssize_t lines = min(self.target.shape[1] - top, LANES), width = self.source.shape[2]
         cdef Py_ssize_t pitch = vectors_for(width) * LANES, new_width = self.target.shape[2]
-        cdef float* band = &self.scratch[0, 0]
-        cdef float* turned = &self.scratch[1, 0]
+        cdef float* band = &self.scratch[2 * thread, 0]
+        cdef float* turned = &self.scratch[2 * thread + 1, 0]
         for y in range(lines):
             sum_lines(
                 &self.source[plane, self.first_line[top + y], 0], width, &self.down[top + y, 0],

@@ -91,8 +91,9 @@ class Runner:
         if error is None and self._progress is not None:
             self._progress(1.0)
 
-    def run(self, job: Job, start: int, stop: int) -> None:
-        """Do some items of a job whose scratch memory serves `self.threads` threads."""
+    def run(self, job: Job, start: int = 0, stop: int | None = None) -> None:
+        """Do all or some items of a job whose scratch memory serves `self.threads` threads."""
+        stop = job.size if stop is None else stop
         threads = min(self._share(), stop - start)
         if threads <= 1:
             job.run_serial(start, stop, 0)

@@ -5,7 +5,7 @@ import numpy as np
 from nlh_cy._core.passes import Floats, Origin, Plain, filter_pass
 from nlh_cy._core.sweep import threshold_cosine
 from nlh_cy._core.threads import Runner
-from nlh_cy._planes.cells import CELL, blur, cell_sums
+from nlh_cy._planes.cells import CELL, blur, cell_means, fine_energy
 from nlh_cy._planes.pyramid import double, halve
 from nlh_cy.noise._curve import Doubles
 from nlh_cy.noise._spectrum import FREQUENCIES, is_correlated
@@ -69,10 +69,10 @@ def _filter_pyramid(
     here = spectra / 2**octave * _LEVEL_FACTORS[octave]
     if octave + 1 < len(_LEVEL_FACTORS):
         with runner.part(0.25):
-            coarse, start = halve(planes), (origin[0] // 2, origin[1] // 2)
+            coarse, start = halve(planes, runner), (origin[0] // 2, origin[1] // 2)
             halved = None if level is None else level[::2, ::2]
             cleaned = _filter_pyramid(coarse, spectra, halved, recipe, start, runner, octave + 1)
-            planes = planes + double(cleaned - coarse, planes.shape)
+            planes = planes + double(cleaned - coarse, planes.shape, runner)
         here = here * np.interp(frequencies, *_LEFT_BY_FREQUENCY)
     stages = recipe.coarse if octave else recipe.finest
     return _run_stages(planes, here, level, frequencies, stages, origin, runner, peak_share=1.0)
@@ -113,16 +113,22 @@ def _run_stage(
     haar, cosine = _limits(stage, amplitudes, peak_share)
     if stage.is_local:
         return threshold_cosine(planes, cosine, level, step.spacing, origin, runner)
-    plain = _plain_cells(estimate, amplitudes.max(), level, stage.plain) if stage.plain else None
+    plain = (
+        _plain_cells(estimate, amplitudes.max(), level, stage.plain, runner)
+        if stage.plain
+        else None
+    )
     return filter_pass(planes, estimate, step, haar, cosine, origin, runner, level, plain)
 
 
-def _plain_cells(estimate: Floats, sigma: float, level: Floats | None, limit: float) -> Plain:
+def _plain_cells(
+    estimate: Floats, sigma: float, level: Floats | None, limit: float, runner: Runner
+) -> Plain:
     """Where the estimate shows little but background, any patches are alike, and few will do."""
-    detail = np.square(estimate[0] - blur(estimate[0], 4))
+    detail = fine_energy(estimate[0], 4, runner)
     if level is not None:
-        detail /= np.square(level) + np.float32(1e-12)
-    cells = blur(cell_sums(detail), 1) / np.float32((CELL * sigma * limit) ** 2 + 1e-30)
+        detail /= np.square(cell_means(level, CELL, runner)) + np.float32(1e-12)
+    cells = blur(detail, 1) / np.float32((sigma * limit) ** 2 + 1e-30)
     return np.add(cells < 1, cells < _PLAINER**2, dtype=np.int8)
 
 

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from nlh_cy._core.passes import Floats
 from nlh_cy._core.threads import Runner
-from nlh_cy._planes.cells import blur, cell_sizes, cell_sums, to_pixels
+from nlh_cy._planes.cells import CELL, blur, cell_sizes, cell_sums, to_pixels
 from nlh_cy._planes.masks import Mask, fill_missing, filled, flat_areas
 from nlh_cy.noise._areas import RING_SIZES
 from nlh_cy.noise._bleed import filtered
@@ -96,9 +96,8 @@ class Plane(Even):
             # Grain, or lone photons, would come back with the spots.
             is_like_spots = is_correlated(group.spectra) or group.traits.blur
             if plan.recipe.restores and share.any() and not is_like_spots:
-                change += channel.spare(
-                    share * lost_spots(change, even[index], plan.strength, self.level)
-                )
+                spots = lost_spots(change, even[index], plan.strength, self.level, runner)
+                change += channel.spare(spots if alone is None else alone * spots)
             if group.traits.fringes and plan.recipe.restores:
                 change += channel.spare(share * lost_fringes(change, group.traits.fringes))
             if group.traits.bleed:
@@ -109,7 +108,7 @@ class Plane(Even):
                 change += share * (blurred - change)
             channel.spare(change)
             if plan.recipe.restores:
-                change += channel.spare(_lost_means(change, channel.untouched))
+                change += channel.spare(_lost_means(change, channel.untouched, runner))
             changes.append(change)
         return changes
 
@@ -144,10 +143,10 @@ def _with_sigmas(channel: _Channel, sigmas: NDArray[Any]) -> tuple[_Channel, Flo
     return _Channel(channel.steps, drawn, exact if exact.any() else None), level
 
 
-def _lost_means(change: Floats, untouched: Mask | None) -> Floats:
+def _lost_means(change: Floats, untouched: Mask | None, runner: Runner) -> Floats:
     """The smooth field that makes a change sum to zero, locally and overall, where it applies."""
     sizes = cell_sizes(change.shape) if untouched is None else cell_sums(np.float32(1) - untouched)
     # The blur is symmetric, so dividing before it hands each cell's sum out exactly.
-    shares = cell_sums(change)
+    shares = cell_sums(change, CELL, runner)
     shares /= np.maximum(blur(sizes, _MEAN_REACH), 1e-3)
-    return to_pixels(-blur(shares, _MEAN_REACH), change.shape)
+    return to_pixels(-blur(shares, _MEAN_REACH), change.shape, CELL, runner)

@@ -10,16 +10,19 @@ import numpy as np
 
 from nlh_cy._core.passes import Floats
 from nlh_cy._core.sweep import Taps, resample
+from nlh_cy._core.threads import Runner
 
 CELL = 8  # Pixels. Parts of an image start at its multiples, so they share the cells.
 
 
-def cell_sums(planes: Floats, cell: int = CELL) -> Floats:
-    return resample(planes, *(_summing(size, cell) for size in planes.shape[-2:]))
+def cell_sums(planes: Floats, cell: int = CELL, runner: Runner | None = None) -> Floats:
+    down, across = (_summing(size, cell) for size in planes.shape[-2:])
+    return resample(planes, down, across, runner)
 
 
-def cell_means(planes: Floats, cell: int = CELL) -> Floats:
-    return resample(planes, *(_summing(size, cell, True) for size in planes.shape[-2:]))
+def cell_means(planes: Floats, cell: int = CELL, runner: Runner | None = None) -> Floats:
+    down, across = (_summing(size, cell, True) for size in planes.shape[-2:])
+    return resample(planes, down, across, runner)
 
 
 def cell_sizes(shape: tuple[int, ...]) -> Floats:
@@ -27,19 +30,34 @@ def cell_sizes(shape: tuple[int, ...]) -> Floats:
     return np.outer(tall, wide).astype(np.float32)
 
 
-def blur(cells: Floats, reach: int) -> Floats:
+def blur(cells: Floats, reach: int, runner: Runner | None = None) -> Floats:
     """A binomial filter, with a σ of √(reach / 2) cells. It is symmetric and keeps the sum."""
-    return resample(cells, *(_smoothing(size, reach, True) for size in cells.shape[-2:]))
+    down, across = (_smoothing(size, reach, True) for size in cells.shape[-2:])
+    return resample(cells, down, across, runner)
+
+
+def fine_energy(plane: Floats, reach: int, runner: Runner) -> Floats:
+    """The mean square of what a blur takes away, by cell. Every other line is enough for that."""
+    down, across = (_smoothing(size, reach, True) for size in plane.shape)
+    halved = Taps(down.first[::2].copy(), down.weights[::2].copy(), down.size)
+    detail = resample(plane, halved, across, runner)
+    detail -= plane[::2]
+    cells = _summing(len(detail), CELL // 2, True), _summing(across.size, CELL, True)
+    return resample(np.square(detail, out=detail), *cells, runner)
 
 
 def pooled(cells: Floats, reach: int = 1) -> Floats:
     """The mean of each cell and those within reach."""
-    return resample(cells, *(_smoothing(size, reach, False) for size in cells.shape[-2:]))
+    down, across = (_smoothing(size, reach, False) for size in cells.shape[-2:])
+    return resample(cells, down, across)
 
 
-def to_pixels(cells: Floats, shape: tuple[int, ...], cell: int = CELL) -> Floats:
+def to_pixels(
+    cells: Floats, shape: tuple[int, ...], cell: int = CELL, runner: Runner | None = None
+) -> Floats:
     """Interpolate between the centres of the cells."""
-    return resample(cells, *map(_enlarging, cells.shape[-2:], shape, (cell, cell)))
+    down, across = map(_enlarging, cells.shape[-2:], shape, (cell, cell))
+    return resample(cells, down, across, runner)
 
 
 @lru_cache(64)

@@ -6,6 +6,7 @@ import numpy as np
 
 from nlh_cy._core.passes import Floats
 from nlh_cy._core.sweep import Taps, resample
+from nlh_cy._core.threads import Runner
 
 _OFFSETS = (np.arange(12) - 5.5) / 2
 _KERNEL = np.sinc(_OFFSETS) * np.sinc(_OFFSETS / 3)
@@ -14,14 +15,16 @@ _LANCZOS = (_KERNEL / _KERNEL.sum()).astype(np.float32)
 _SPLINE = np.array([1, 27, 121, 235, 235, 121, 27, 1], np.float32) / 384
 
 
-def halve(planes: Floats) -> Floats:
+def halve(planes: Floats, runner: Runner | None = None) -> Floats:
     """Halve the last two axes, rounding up."""
-    return resample(planes, *map(_halving, planes.shape[-2:]))
+    down, across = map(_halving, planes.shape[-2:])
+    return resample(planes, down, across, runner)
 
 
-def double(planes: Floats, shape: tuple[int, ...]) -> Floats:
+def double(planes: Floats, shape: tuple[int, ...], runner: Runner | None = None) -> Floats:
     """Enlarge the last two axes, softly, to those of the `shape` that they were halved from."""
-    return resample(planes, *map(_doubling, shape[-2:]))
+    down, across = map(_doubling, shape[-2:])
+    return resample(planes, down, across, runner)
 
 
 @lru_cache(32)

@@ -49,30 +49,37 @@ class Floor:
         if not len(areas):
             return None
         order = np.argsort(areas.means)
-        means, energies = areas.means[order], areas.energies[:, order]
-        guide = ring_mean(energies, GUIDE_RINGS)
-        watched = np.array([ring_mean(energies, rings) for rings in (MIDDLE_RINGS, TOP_RINGS)])
-        bins = []
-        for start, stop in pairwise(_bin_edges(len(areas))):
+        guide, *watched = (
+            ring_mean(areas.energies, rings)[order]
+            for rings in (GUIDE_RINGS, MIDDLE_RINGS, TOP_RINGS)
+        )
+        edges, both = _bin_edges(len(areas)), np.array(watched)
+        flat, quantiles = [], []
+        for start, stop in pairwise(edges):
             size = stop - start
             count = min(max(round(_FLAT_SHARE * size), _FLAT_AREAS), size)
-            flat = start + np.argpartition(guide[start:stop], count - 1)[:count]
-            low = np.sort(watched[:, start:stop])[:, [int(q * size) for q in _QUANTILES]]
-            bins.append((means[flat].mean(), size, count, energies[:, flat].mean(axis=1), low))
-        columns = [np.array(column, float) for column in zip(*bins, strict=True)]
-        typical = np.median(ring_mean(columns[3].T, MEASURED_RINGS))
+            flat.append(start + guide[start:stop].argpartition(count - 1)[:count])
+            both[:, start:stop].sort()
+            quantiles.append([start + int(q * size) for q in _QUANTILES])
+        counts, chosen = np.array(list(map(len, flat))), order[np.concatenate(flat)]
+        means, energies = (
+            np.add.reduceat(each[..., chosen], counts.cumsum() - counts, -1, float) / counts
+            for each in (areas.means, areas.energies)
+        )
+        typical = np.median(ring_mean(energies, MEASURED_RINGS))
         if not typical > 1e-12:
             return None
-        distinct = np.diff(columns[0], prepend=-np.inf) > 1e-3 * np.sqrt(typical)
-        levels, sizes, counts, floors, lows = (column[distinct] for column in columns)
+        distinct = np.diff(means, prepend=-np.inf) > 1e-3 * np.sqrt(typical)
         # Noise-free bins must not make a logarithm or a fit singular.
-        floors, lows = (np.maximum(each, 1e-3 * typical) for each in (floors, lows))
-        middle, top = np.log(lows[..., 1] / lows[..., 0]).T / 2
+        floors, lows = (
+            np.maximum(each[:, distinct], 1e-3 * typical) for each in (energies, both[:, quantiles])
+        )
+        middle, top = np.log(lows[..., 1] / lows[..., 0]) / 2
         return cls(
-            levels,
-            sizes,
-            floors.T,
-            counts * areas.blocks / 2,  # Areas overlap by half.
+            means[distinct],
+            np.diff(edges)[distinct].astype(float),
+            floors,
+            counts[distinct] * areas.blocks / 2,  # Areas overlap by half.
             middle - _unevenness_by_chance(areas.blocks, MIDDLE_RINGS),
             top - _unevenness_by_chance(areas.blocks, TOP_RINGS),
         )

@@ -14,7 +14,7 @@ from nlh_cy._core.sweep import BLOCK, SPACING
 from nlh_cy._core.threads import Runner
 from nlh_cy._planes.cells import blur, cell_sums, pooled, to_pixels
 from nlh_cy._planes.masks import Mask
-from ._areas import NEGLIGIBLE, RING_SIZES, block_table
+from ._areas import NEGLIGIBLE, RING_SIZES, block_table, ring_mean
 from ._curve import Doubles
 
 _MIDDLE, _UPPER = slice(1, 3), slice(3, None)
@@ -98,12 +98,13 @@ def noise_left(noisy: Floats, denoised: Floats, runner: Runner) -> tuple[int, in
     lines = np.arange(tall, len(noisy) - tall + 1, 6 * tall)[:, None] + np.arange(tall)
     if not len(lines) or width < tall:
         return 0, 0
-    before, after = (
-        Evidence.of(block_table(plane[lines], runner)[1:, None], np.ones((1, len(RING_SIZES))))
-        for plane in (noisy, denoised)
-    )
-    left = pooled(after.energy)
+    table = block_table(denoised[lines], runner)
+    left = pooled(ring_mean(table[1:], _UPPER).astype(np.float32))
     # What is under a hundredth of the contrast is no more than the rounding of a clean image.
     matters = max(0.01 * float(np.ptp(denoised[lines[:, 0], ::BLOCK])), 0.5) ** 2
-    came_through = before.is_noise & (left > 0.15 * pooled(before.energy)) & (left > matters)
+    if (came_through := left > matters).any():
+        before = Evidence.of(
+            block_table(noisy[lines], runner)[1:, None], np.ones((1, len(RING_SIZES)))
+        )
+        came_through &= before.is_noise & (left > 0.15 * pooled(before.energy))
     return int(came_through.sum()), came_through.size

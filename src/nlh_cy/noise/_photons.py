@@ -23,15 +23,16 @@ def count_photons(tiles: Floats, runner: Runner) -> tuple[Curve, float] | None:
     The gain is measured twice: as the third cumulant over the second, and as the rise of the
     variance with the intensity. Hot pixels, beads and texture give one and not the other.
     """
-    lines = tiles[:, :: 1 + tiles.size // 70_000].astype(np.float64)
+    lines = tiles[:, :: 1 + tiles.size // 70_000]
     if not (known := lines[np.isfinite(lines)]).size:
         return None
     rank = len(known) // 2000
     top = np.partition(known, -1 - rank)[-1 - rank]  # which only a hot pixel is far above
     ceiling = top + 2 * (top - known.min())
-    spikes = -np.diff(np.minimum(lines, ceiling), 2)
-    spikes = spikes[np.isfinite(spikes)]
-    second, third = (np.sum(spikes * spikes * each) / (6 * spikes.size + 1) for each in (1, spikes))
+    spikes = np.diff(-np.minimum(lines, ceiling), 2)
+    spikes = spikes[np.isfinite(spikes)].astype(np.float64)
+    squares = spikes * spikes
+    second, third = np.array([squares.sum(), (squares * spikes).sum()]) / (6 * spikes.size + 1)
     if not (third > 0 and second**3 < 4 * _FEW * third**2):
         return None
 

@@ -165,7 +165,9 @@ def _drop_clipped(values: Floats, end: np.ufunc, pile: int, share: float) -> Non
 
 def _drop_hot_pixels(values: Floats, limit: float) -> None:
     """A hot pixel is far above the rest of the image and, unlike a bead, above its neighbours."""
-    tile, line, column = np.unravel_index(np.flatnonzero(values > limit), values.shape)
+    if not len(high := np.flatnonzero(values > limit)):
+        return
+    tile, line, column = np.unravel_index(high, values.shape)
     height, width = values.shape[1:]
     neighbours = [
         values[tile, (line + down) % height, (column + across) % width]

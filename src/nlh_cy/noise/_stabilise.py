@@ -53,7 +53,7 @@ class Stabiliser:
 def _look_up(table: Floats, values: Floats, runner: Runner) -> Floats:
     result = np.empty(values.shape, np.float32)
     job = Lookup(table, values.ravel(), result.reshape(-1))
-    runner.run(job, 0, job.size)
+    runner.run(job)
     return result
 
 

@@ -1,5 +1,7 @@
 """Periodic interference: one sinusoid, with no harmonics and one amplitude everywhere."""
 
+from functools import lru_cache
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -11,6 +13,7 @@ SHORTEST = 48  # pixels each way
 _MOST_WAVES = 4
 _SLOWEST = 0.025  # cycles a pixel. Below it lies the scene.
 _PEAK = 40.0  # Power over the median around it. Noise reaches that at one frequency in 10¹².
+_AROUND = np.array([-6, -5, -4, -3, 3, 4, 5, 6])  # frequencies
 _HARMONIC = 0.06  # of the amplitude, at most
 _UNEVEN = 0.12  # Spread of the amplitude, at most. Fringes of light follow the scene's brightness.
 
@@ -60,24 +63,29 @@ def fitted_wave(tile: Floats, wave: Wave) -> Floats:
 def _sharpest_peak(tiles: Floats) -> Wave | None:
     from scipy.fft import rfft2
 
-    window = np.outer(*map(np.hanning, tiles.shape[1:])).astype(np.float32)
+    window, weights = _window_and_weights(*tiles.shape[1:])
     spectra = rfft2((tiles - tiles.mean(axis=(1, 2), keepdims=True)) * window)
-    power = np.mean(spectra.real**2 + spectra.imag**2, axis=0)
-    down, across = np.fft.fftfreq(tiles.shape[1]), np.fft.rfftfreq(tiles.shape[2])
-    squares = down[:, None] ** 2 + across**2
-    # The scene's power falls about as the square of the frequency.
-    ranked = np.where(squares > _SLOWEST**2, power * np.minimum(squares, 0.04), 0).ravel()
+    power = np.sum(spectra.real**2 + spectra.imag**2, axis=0)
+    ranked = (power * weights).ravel()
     highest = np.argpartition(ranked, -4)[-4:]
-    offsets = np.array([-6, -5, -4, -3, 3, 4, 5, 6])
-    for y, x in zip(
-        *np.unravel_index(highest[np.argsort(-ranked[highest])], power.shape), strict=True
-    ):
-        # Along both axes, since stripes and the edges of the scene make ridges.
-        columns = np.minimum(abs(x + offsets), 2 * (len(across) - 1) - x - offsets)
-        around = max(np.median(power[(y + offsets) % len(down), x]), np.median(power[y, columns]))
-        if power[y, x] > _PEAK * around:
-            return float(down[y]), float(across[x])
-    return None
+    y, x = np.divmod(highest[np.argsort(-ranked[highest]), None], power.shape[1])
+    # Along both axes, since stripes and the edges of the scene make ridges.
+    columns = np.minimum(abs(x + _AROUND), 2 * (power.shape[1] - 1) - x - _AROUND)
+    around = np.sort([power[(y + _AROUND) % len(power), x], power[y, columns]])
+    medians = (around[..., 3] + around[..., 4]) / 2
+    if not (is_sharp := power[y, x][:, 0] > _PEAK * medians.max(axis=0)).any():
+        return None
+    first = is_sharp.argmax(), 0
+    return float(np.fft.fftfreq(len(power))[y[first]]), float(x[first] / tiles.shape[2])
+
+
+@lru_cache(4)
+def _window_and_weights(height: int, width: int) -> tuple[Floats, Floats]:
+    """The weights even out the scene's power, which falls about as the square of the frequency."""
+    squares = np.fft.fftfreq(height)[:, None] ** 2 + np.fft.rfftfreq(width) ** 2
+    weights = np.where(squares > _SLOWEST**2, np.minimum(squares, 0.04), 0)
+    window = np.outer(np.hanning(height), np.hanning(width))
+    return window.astype(np.float32), weights.astype(np.float32)
 
 
 def _amplitude(tile: Floats, wave: Wave, leaning: int | None = None) -> complex:
