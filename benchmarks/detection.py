@@ -15,6 +15,7 @@ from benchmarks.ours import denoised_photons
 from benchmarks.simulation import CAMERA_NOTE, capture, noise_sigma, to_photons
 
 SIDE = 512
+CAPTURES = 6  # of each scene
 BACKGROUND = 20  # photons
 PEAK_SNRS = (1.5, 2, 3, 4)
 FALSE_SPOTS = 20  # in a field
@@ -61,18 +62,27 @@ def nuclei(options: Options) -> None:
 
 
 def _scores(scene: Array, score: Callable[[Array], float], options: Options) -> list[str]:
-    """NLH is blind; the blur and NL-means get the setting that scores best."""
-    counts = capture(scene)
+    """NLH is blind; the blur and NL-means get the setting that scores best over all captures."""
+    table = np.mean([_score_capture(scene, seed, score, options) for seed in range(CAPTURES)], 0)
+    blurs, nl_means, ours = np.split(
+        table[1:], np.cumsum([len(BLUR_WIDTHS), len(NL_MEANS_STRENGTHS)])
+    )
+    return [f"{100 * each:.1f}" for each in (table[0], blurs.max(), nl_means.max(), *ours)]
+
+
+def _score_capture(
+    scene: Array, seed: int, score: Callable[[Array], float], options: Options
+) -> list[float]:
+    counts = capture(scene, seed)
     photons = to_photons(counts)
     sigma = np.std(photons - scene)
     nl_means = partial(denoise_nl_means, photons, 5, 6, sigma=sigma)
-    scores = [
+    return [
         score(photons),
-        max(score(ndimage.gaussian_filter(photons, width)) for width in BLUR_WIDTHS),
-        max(score(nl_means(h=strength * sigma)) for strength in NL_MEANS_STRENGTHS),
+        *(score(ndimage.gaussian_filter(photons, width)) for width in BLUR_WIDTHS),
+        *(score(nl_means(h=strength * sigma)) for strength in NL_MEANS_STRENGTHS),
         *(score(denoised_photons(counts, preset)) for preset in options.presets),
     ]
-    return [f"{100 * each:.0f}" for each in scores]
 
 
 def _recall(image: Array, centres: Array, is_empty: Array) -> float:

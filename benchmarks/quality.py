@@ -9,7 +9,7 @@ from benchmarks import datasets
 from benchmarks.command import Options, print_table, run
 from benchmarks.datasets import Pair
 from benchmarks.ours import nlh
-from benchmarks.scoring import blurred, mean_psnr, psnr, score, unchanged
+from benchmarks.scoring import blurred, false_ridges, mean_psnr, psnr, score, unchanged
 
 GAUSSIAN_CASES = (("set12", 15), ("set12", 25), ("set12", 50), ("bsd68", 25), ("cbsd68", 25))
 # The FMD fields on which constants may be tuned; the other eight are held out.
@@ -66,6 +66,21 @@ def fields(options: Options) -> None:
         (
             [name, *(mean_psnr(each, pairs) for each in denoisers)]
             for name, pairs in by_field.items()
+        ),
+    )
+
+
+def ridges(options: Options) -> None:
+    pairs = datasets.real_pairs(options.data, "fmd")
+    denoisers = [blurred, *map(nlh, options.presets)]
+    print_table(
+        "False ridges, blind",
+        "Percent of the pixels that lie on a ridge stronger than the median one of the reference, "
+        "where the reference has under a quarter of that.",
+        ["Image", "Best Gaussian blur", *options.presets],
+        (
+            [pair.name, *(100 * false_ridges(each(pair), pair.clean) for each in denoisers)]
+            for pair in pairs[::4][-(options.limit or 3) :]
         ),
     )
 
@@ -189,6 +204,7 @@ SECTIONS = {
     "cc15": cameras,
     "fmd": microscopes,
     "fields": fields,
+    "ridges": ridges,
     "sidd": phones,
     "instruments": instruments,
     "warnings": false_warnings,

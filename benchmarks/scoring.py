@@ -50,6 +50,22 @@ def ssim(image: Array, pair: Pair) -> float:
     )
 
 
+def false_ridges(image: Array, clean: Array) -> float:
+    """Return the share of the pixels on a bright ridge that the reference does not have."""
+    shown, true = _ridges(image), _ridges(clean)
+    usual = np.median(true[true > 0])
+    return float(np.mean((shown > usual) & (true < usual / 4)))
+
+
+def _ridges(image: Array) -> Array:
+    """How sharply the image falls off across its steepest direction, at the width of a fibre."""
+    down, mixed, across = (
+        ndimage.gaussian_filter(image.astype(np.float32), 1.2, order)
+        for order in ((2, 0), (1, 1), (0, 2))
+    )
+    return np.asarray(np.hypot((down - across) / 2, mixed) - (down + across) / 2)
+
+
 def score(denoise: Denoiser, pairs: Sequence[Pair]) -> Scores:
     """Denoise and score each pair."""
     results = ((denoise(pair), pair) for pair in pairs)

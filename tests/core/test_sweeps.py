@@ -73,7 +73,8 @@ def test_resampling_is_a_product_with_two_matrices(level, shape):
         return Taps.of(first, weights, size), matrix
 
     planes, (down, left), (across, right) = normal(*shape), *map(both, shape[-2:], (1, 2))
-    np.testing.assert_allclose(resample(planes, down, across), left @ planes @ right.T, atol=1e-4)
+    result = resample(planes, down, across, Runner(2))
+    np.testing.assert_allclose(result, left @ planes @ right.T, atol=1e-4)
 
 
 @pytest.mark.parametrize(("shape", "spacing"), [((70, 13), 4), ((9, 40), 8), ((3, 2), 2)])

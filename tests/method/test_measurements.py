@@ -56,6 +56,21 @@ def test_spots_at_twice_the_noise_are_found_with_most_of_their_light(preset):
     assert around.sum() > 0.75 * spots.sum()
 
 
+def test_lone_faint_spots_are_found_about_as_often_as_after_a_matched_blur(preset):
+    points = np.zeros((9, 71, 9, 71))
+    points[:, 35, :, 35] = 1
+    spots = ndimage.gaussian_filter(points.reshape(639, 639), 1.3)
+    noisy = with_noise(spots * (2 / spots.max()), 1)
+
+    def found(image):
+        tops = ndimage.maximum_filter(image, 5)
+        false_peaks = image[(image == tops) & (ndimage.maximum_filter(spots, 3) == 0)]
+        return np.mean(tops[spots == spots.max()] > np.sort(false_peaks)[-30])
+
+    blurred = ndimage.gaussian_filter(noisy, 1.3)
+    assert found(denoise_nlh(noisy, preset=preset)) > found(blurred) - 0.08 > 0.6
+
+
 @pytest.mark.parametrize("angle", [0.3, 2.0])
 def test_dim_fringes_keep_their_contrast(preset, angle):
     lines, columns = np.indices((256, 256))
