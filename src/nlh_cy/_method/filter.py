@@ -140,8 +140,10 @@ def _limits(stage: Stage, amplitudes: Doubles, peak_share: float) -> tuple[Doubl
     sigmas = pixel_sigmas + peak_share * (peaks - pixel_sigmas)
     group = np.full((stage.step.rows_per_group, stage.step.patches_per_group), stage.haar_limit)
     haar = sigmas[:, None] * group
-    haar[:, :, 0] *= stage.first_column
+    haar[:, :, 0] *= stage.smoothest
     if stage.drops_finest_band:
         haar[:, 1::2, 1:] = np.inf
     haar[:, 0, 0] = 0  # The mean of a group always stays.
-    return haar, stage.cosine_limit * np.maximum(amplitudes, _LEAST_AMPLITUDE * peaks)
+    cosine = stage.cosine_limit * np.maximum(amplitudes, _LEAST_AMPLITUDE * peaks)
+    cosine[:, [1, stage.step.patch_size, stage.step.patch_size + 1]] *= stage.smoothest
+    return haar, cosine

@@ -15,7 +15,7 @@ class Stage:
     step: Step
     haar_limit: float
     cosine_limit: float = 0.0
-    first_column: float = 1.0  # factor on the Haar limits of the group's mean patch
+    smoothest: float = 1.0  # on the limits of the group's mean patch, and of the lowest frequencies
     plain: float = 0.0  # RMS of fine detail, in σ, below which half of the references do
     is_local: bool = False  # No groups: only a threshold in the cosine transform of each patch.
     drops_finest_band: bool = False  # the second of the paper's two thresholds, equation 7
@@ -52,7 +52,7 @@ _SHARES = {
     "feed": "input_mix",
     "keep": "keep",
 }
-_LIMITS = {"haar": "haar_limit", "mean": "first_column", "cosine": "cosine_limit", "plain": "plain"}
+_LIMITS = {"haar": "haar_limit", "mean": "smoothest", "cosine": "cosine_limit", "plain": "plain"}
 
 
 def _passes(table: str) -> tuple[Stage, ...]:
@@ -84,7 +84,7 @@ _FAST_WHITE = _passes("""
 """)
 _BALANCED_WHITE = _passes("""
   shrink size group rows reach grid lead skip bin haar mean cosine weight find pair feed keep plain
-  local     8     8    1     3    2    1    1   1    1    1   2.25      1    0    0    0    0     0
+  local     8     8    1     3    2    1    1   1    1  0.7   2.25      1    0    0    0    0     0
   hard     12     8    4     7   10    2    2   1  1.6 0.73   1.95    0.2 0.25 0.65  0.7    0  0.13
   wiener    8    16    4    19    7    5    1   2 0.47 0.92   0.39      1  0.1    1    0    0  0.13
   hard      8    16    4     7    6    1    2   1  1.5 0.72   1.33    0.1 0.55    1  0.7  0.3  0.13
@@ -93,7 +93,7 @@ _BALANCED_WHITE = _passes("""
 # less of a search than the sharp edges of a photograph do, and is better found on the noisy image.
 _BALANCED_PHOTONS = _passes("""
   shrink size group rows reach grid lead skip bin haar mean cosine weight find pair feed keep plain
-  local     8     8    1     3    2    1    1   1    1    1    2.4      1    0    0    0    0     0
+  local     8     8    1     3    2    1    1   1    1  0.7    2.4      1    0    0    0    0     0
   hard     12     8    4     7   10    3    4   1  1.6 0.73   1.85    0.5  0.2 0.65  0.7    0  0.13
   wiener    8    16    4    19    7    5    2   2 0.54 0.92   0.39    0.5 0.05    1 0.15    0  0.09
   hard     12    16    4     7    9    5    2   1  1.6 0.85   1.16    0.5 0.55  0.8  0.7  0.3  0.06
@@ -120,41 +120,42 @@ _BEST_WHITE = _passes("""
 # Under correlated noise the limits count from the noisiest frequency. Grain looks like detail, so
 # the finest level's pilot must be very smooth, and patches are compared on a noisy mix. Between the
 # bands of two levels some grain survives as ripples: the third pass takes them out of the estimate.
+# The lowest frequencies are spared, since the coarser levels have cleaned those.
 _FAST_FINEST = _passes("""
   shrink size group rows reach grid lead skip bin haar mean cosine weight find pair feed keep plain
   hard      8     4    4     3    7    5    1   1   10    1      7    0.7    0    0    0    0     0
-  wiener    8    16    2    11    7    3    4   1 0.42    1   0.95      3 0.35 0.65    0    0     0
-  hard      8     8    2     3    7    8    1   1  0.5    1    0.5      1    1    1    1    0     0
+  wiener    8    16    2    11    7    3    4   1 0.42 0.27    1.4      3  0.1 0.65    0    0     0
+  hard      8     8    2     3    7    8    1   1  0.5  0.6    0.7      1    1    1    1    0     0
 """)
 _BALANCED_FINEST = _passes("""
   shrink size group rows reach grid lead skip bin haar mean cosine weight find pair feed keep plain
-  hard      8     8    4     7    8    3    4   1   10  1.3      7    0.7    0    0    0    0     0
-  wiener    8    32    4    27    7    5    4   2 0.84    1    0.8    1.1  0.1 0.75    0    0  0.03
-  hard      8     8    2     3    7    8    1   1  0.5    1    0.5      1    1    1    1    0     0
+  hard      8     8    4     7    8    3    4   1   10    1      7    0.7    0    0    0    0     0
+  wiener    8    32    4    27    7    5    4   2 0.84 0.27   1.25    1.1    0 0.75    0    0  0.03
+  hard      8     8    2     3    7    8    1   1  0.5  0.6    0.7      1    1    1    1    0     0
 """)
 _BEST_FINEST = _passes("""
   shrink size group rows reach grid lead skip bin haar mean cosine weight find pair feed keep plain
-  hard      8     8    8     7    7    3    1   1   10  1.3      7    0.7    0    0    0    0     0
-  wiener    8    32    2    35    5    3    4   1 0.42    1   0.95      3 0.35 0.65    0    0     0
-  hard      8     8    2     3    7    8    1   1  0.5    1    0.5      1    1    1    1    0     0
+  hard      8     8    8     7    7    3    1   1   10    1      7    0.7    0    0    0    0     0
+  wiener    8    32    2    35    5    3    4   1 0.42 0.27    1.4      3 0.35 0.65    0    0     0
+  hard      8     8    2     3    7    8    1   1  0.5  0.6    0.7      1    1    1    1    0     0
   wiener   16    64    8    39   14    1    4   1  0.6    1      0      0  0.4  0.8    0  0.7     0
 """)
 
-# Coarse levels are dense with detail, which the cosine filter would smooth.
+# Coarse levels are dense with detail, which much of the cosine filter would smooth.
 _FAST_COARSE = _passes("""
   shrink size group rows reach grid lead skip bin haar mean cosine weight find pair feed keep plain
-  hard      6     8    4     7    6    1    1   1  2.5 0.65      0      0    0    0    0    0     0
-  wiener    6     8    4     7    6    1    2   1 0.17    1      0      0    0 0.65    0    0     0
+  hard      6     8    4     7    6    1    1   1  2.5  0.4      0      0    0    0    0    0     0
+  wiener    6     8    4     7    6    1    2   1  0.2    1      0      0  0.4    1    0    0     0
 """)
 _BALANCED_COARSE = _passes("""
   shrink size group rows reach grid lead skip bin haar mean cosine weight find pair feed keep plain
-  hard      8    16    4    19    8    1    1   2  2.5 0.65      0      0    0    0    0    0     0
-  wiener    8    16    4    19    8    1    2   1 0.17    1      0      0    0 0.65    0    0     0
+  hard      8    16    4    19    7    1    1   2  2.4  0.4      0      0    0    0    0    0     0
+  wiener    8    16    4    19    8    2    2   1 0.17    1    0.3    0.2  0.4    1    0    0     0
 """)
 _BEST_COARSE = _passes("""
   shrink size group rows reach grid lead skip bin haar mean cosine weight find pair feed keep plain
-  hard      8    16    8    23    4    1    1   1  2.5 0.65      0      0    0    0    0    0     0
-  wiener    8    32    4    23    4    1    2   1 0.17    1      0      0    0 0.65    0    0     0
+  hard      8    16    8    23    4    1    1   1  2.4  0.4      0      0    0    0    0    0     0
+  wiener    8    32    4    23    4    1    2   1 0.17    1      0      0  0.4    1    0    0     0
 """)
 
 RECIPES = {
