@@ -32,7 +32,11 @@ def cell_sizes(shape: tuple[int, ...]) -> Floats:
 
 def blur(cells: Floats, reach: int, runner: Runner | None = None) -> Floats:
     """A binomial filter, with a σ of √(reach / 2) cells. It is symmetric and keeps the sum."""
-    down, across = (_smoothing(size, reach, True) for size in cells.shape[-2:])
+    return blur_by_axis(cells, (reach, reach), runner)
+
+
+def blur_by_axis(cells: Floats, reaches: tuple[int, int], runner: Runner | None = None) -> Floats:
+    down, across = map(_smoothing, cells.shape[-2:], reaches, (True, True))
     return resample(cells, down, across, runner)
 
 

@@ -27,7 +27,7 @@ def find_waves(tiles: Floats, insists: bool) -> tuple[tuple[float, ...], ...]:
         wave = _refined(tiles[0], wave)
         if not (insists or _is_the_sensors(tiles, wave)):
             break
-        amplitude = float(np.mean([abs(_amplitude(tile, wave)) for tile in tiles]))
+        amplitude = float(np.abs(_amplitude(tiles, wave)).mean())
         waves.append((*wave, amplitude))
         tiles = np.array([tile - fitted_wave(tile, wave) for tile in tiles])
     return tuple(waves)
@@ -57,7 +57,8 @@ def fitted_wave(tile: Floats, wave: Wave) -> Floats:
     down, across = (
         np.exp(2j * np.pi * f * np.arange(n)) for f, n in zip(wave, tile.shape, strict=True)
     )
-    return np.asarray(np.outer(_amplitude(tile, wave) * down, across).real, np.float32)
+    down = (_amplitude(tile, wave) * down).astype(np.complex64)
+    return np.asarray(np.outer(down, across.astype(np.complex64)).real)
 
 
 def _sharpest_peak(tiles: Floats) -> Wave | None:
@@ -88,23 +89,34 @@ def _window_and_weights(height: int, width: int) -> tuple[Floats, Floats]:
     return window.astype(np.float32), weights.astype(np.float32)
 
 
-def _amplitude(tile: Floats, wave: Wave, leaning: int | None = None) -> complex:
-    """Under a window; or its first moment, `leaning` along an axis, in units of the window's."""
-    phasors = []
-    for axis, (frequency, size) in enumerate(zip(wave, tile.shape, strict=True)):
-        window, places = np.hanning(size + 2)[1:-1], np.arange(size) - (size - 1) / 2
-        weights = (
-            window * places / np.sum(window * places**2)
-            if axis == leaning
-            else window / window.sum()
-        )
-        phasors.append(weights * np.exp(-2j * np.pi * frequency * np.arange(size)))
-    centred = tile - tile.mean()
+def _amplitude(tiles: Floats, wave: Wave) -> NDArray[np.complex128]:
+    """In a tile or in each of several, under a window."""
+    down, across = (_phasors(f, n)[0] for f, n in zip(wave, tiles.shape[-2:], strict=True))
+    amplitudes = np.einsum("...y,y->...", _by_line(_centred(tiles), across), down)
+    return np.asarray(amplitudes * (1 if _is_real(wave) else 2))
+
+
+def _centred(tiles: Floats) -> Floats:
+    return np.asarray(tiles - tiles.mean(axis=(-2, -1), keepdims=True))
+
+
+def _by_line(tiles: Floats, phasor: NDArray[np.complex128]) -> NDArray[np.complex128]:
     real, imaginary = (
-        np.einsum("yx,x->y", centred, part.astype(np.float32))
-        for part in (phasors[1].real, phasors[1].imag)
+        np.einsum("...x,x->...", tiles, part.astype(np.float32))
+        for part in (phasor.real, phasor.imag)
     )
-    return complex(np.sum(phasors[0] * (real + 1j * imaginary))) * (1 if _is_real(wave) else 2)
+    return np.asarray(real + 1j * imaginary)
+
+
+def _phasors(frequency: float, size: int) -> NDArray[np.complex128]:
+    return np.asarray(_windows(size) * np.exp(-2j * np.pi * frequency * np.arange(size)))
+
+
+@lru_cache(8)
+def _windows(size: int) -> NDArray[np.float64]:
+    """One that takes a mean, and one that takes a slope."""
+    window, places = np.hanning(size + 2)[1:-1], np.arange(size) - (size - 1) / 2
+    return np.array([window / window.sum(), window * places / np.sum(window * places**2)])
 
 
 def _is_real(wave: Wave) -> bool:
@@ -113,11 +125,16 @@ def _is_real(wave: Wave) -> bool:
 
 
 def _refined(tile: Floats, wave: Wave) -> Wave:
+    tile, farthest = _centred(tile), 0.5 / np.array(tile.shape)
     for _ in range(0 if _is_real(wave) else 3):
-        amplitude = _amplitude(tile, wave) + 1e-30
-        slopes = [(_amplitude(tile, wave, axis) / amplitude).imag / (2 * np.pi) for axis in (0, 1)]
-        down, across = np.clip(slopes, *np.outer((-0.5, 0.5), 1 / np.array(tile.shape)))
-        wave = wave[0] + float(down), wave[1] + float(across)
+        down, across = map(_phasors, wave, tile.shape)
+        # The amplitude, and its slopes across and down. How its phase turns is the error.
+        moments = np.einsum("iy,jy->ij", down, [_by_line(tile, each) for each in across])
+        slopes = (moments[[1, 0], [0, 1]] / (moments[0, 0] + 1e-30)).imag / (2 * np.pi)
+        step = slopes.clip(-farthest, farthest)
+        wave = wave[0] + float(step[0]), wave[1] + float(step[1])
+        if (abs(step) < 0.05 * farthest).all():
+            break
     return wave
 
 
@@ -125,7 +142,7 @@ def _is_the_sensors(tiles: Floats, wave: Wave) -> bool:
     def size(
         down: float, across: float, pieces: NDArray[np.float32] = tiles
     ) -> NDArray[np.float64]:
-        return np.array([abs(_amplitude(each, (down, across))) for each in pieces])
+        return np.abs(_amplitude(pieces, (down, across)))
 
     # Lines two or three pixels apart are a pure sinusoid too.
     if _is_real(wave) or _is_real((1.5 * wave[0], 1.5 * wave[1])):

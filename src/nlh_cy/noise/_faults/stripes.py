@@ -3,6 +3,7 @@
 import numpy as np
 
 from nlh_cy._core.passes import Floats
+from nlh_cy._planes.cells import blur_by_axis
 
 _BANDS = 4
 SHORTEST = 32  # pixels each way. Less shows nothing.
@@ -55,15 +56,15 @@ def column_offsets(tile: Floats) -> Floats:
     frequency is trusted as far as bands of lines agree on it.
     """
     from scipy.fft import dct, idct
-    from scipy.ndimage import gaussian_filter, gaussian_filter1d
+    from scipy.ndimage import gaussian_filter1d
 
     if min(tile.shape) < SHORTEST:
         return np.zeros(tile.shape[1], np.float32)
     steps = np.diff(tile[: len(tile) // 4 * 4].reshape(-1, 4, tile.shape[1]).mean(axis=1))
     usual = np.median(steps, axis=0)
     for _ in range(3):
-        misfit = gaussian_filter(np.square(steps - usual), (1, 4))
-        weights = (misfit + 0.1 * np.median(misfit) + 1e-9) ** -2
+        misfit = blur_by_axis(np.square(steps - usual), (2, 32))
+        weights = 1 / np.square(misfit + 0.1 * np.median(misfit[::2, ::4]) + 1e-9)
         usual = np.average(steps, 0, weights)
     parts = np.array_split(np.arange(len(steps)), _BANDS)
     by_band = [np.average(steps[part], 0, weights[part]) for part in parts]
