@@ -39,7 +39,8 @@ def filter_planes(
 def margin(spectra: Doubles, recipe: Recipe) -> int:
     """Pixels beyond which one has next to no say in another's result."""
     has_pyramid = _needs_pyramid(spectra, recipe)
-    stages = recipe.coarse if has_pyramid else recipe.white + recipe.slab_white + recipe.photons
+    white = recipe.white + recipe.slab_white + recipe.photons + recipe.fringed
+    stages = recipe.coarse if has_pyramid else white
     farthest = max(stage.step.radius + stage.step.patch_size for stage in stages)
     return 4 * max(farthest, 24) if has_pyramid else max(farthest + 5, _LEAST_MARGIN)
 

@@ -18,7 +18,7 @@ from .block import Block, Changes, Planes
 from .light import lost_light
 from .plan import Group, Plan
 from .plane import Plane
-from .recipes import LONGEST_SLAB
+from .recipes import LONGEST_SLAB, Recipe, Stage
 from .stack import denoise_slices
 from .together import denoise_bands, denoise_movie
 
@@ -35,8 +35,7 @@ def denoise_block(block: Block, group: Group, plan: Plan, runner: Runner) -> Cha
         return _in_linear_light(block, group, plan, runner)
     if group.traits.repeats > 1:
         return _without_repeats(block, group, plan, runner)
-    if plan.recipe.photons and all(curve.kind == "line" for curve in group.curves):
-        plan = replace(plan, recipe=replace(plan.recipe, white=plan.recipe.photons))
+    plan = replace(plan, recipe=replace(plan.recipe, white=_white_passes(plan.recipe, group)))
     if group.basis is None:
         return denoise_bands(block, group, plan, runner)
     if plan.is_movie:
@@ -45,6 +44,13 @@ def denoise_block(block: Block, group: Group, plan: Plan, runner: Runner) -> Cha
         alone = [replace(block, wanted=range(index, index + 1)) for index in block.wanted]
         return runner.map(lambda one, own: next(_in_slabs(one, group, plan, own)), alone)
     return _in_slabs(block, group, plan, runner)
+
+
+def _white_passes(recipe: Recipe, group: Group) -> tuple[Stage, ...]:
+    if recipe.fringed and group.traits.fringes:
+        return recipe.fringed
+    counts_photons = all(curve.kind == "line" for curve in group.curves)
+    return recipe.photons if recipe.photons and counts_photons else recipe.white
 
 
 def _in_slabs(block: Block, group: Group, plan: Plan, runner: Runner) -> Changes:

@@ -30,6 +30,7 @@ class Recipe:
     coarse: tuple[Stage, ...] = ()
     slab_white: tuple[Stage, ...] = ()  # for slabs of a stack, if they differ from `white`
     photons: tuple[Stage, ...] = ()  # in place of `white`, where the variance rises in a line
+    fringed: tuple[Stage, ...] = ()  # in place of `white`, where the image has fringes
     slab: int = 4  # slices, unless the caller says otherwise
     restores: bool = True  # the local means, and what shrinkage takes from spots and fringes
 
@@ -159,7 +160,8 @@ _BEST_COARSE = _passes("""
 """)
 
 RECIPES = {
-    "fast": Recipe(_FAST_WHITE, _FAST_FINEST, _FAST_COARSE),
+    # Among fringes, two passes leave over half as much error again as four.
+    "fast": Recipe(_FAST_WHITE, _FAST_FINEST, _FAST_COARSE, fringed=_BALANCED_PHOTONS),
     "balanced": Recipe(
         _BALANCED_WHITE, _BALANCED_FINEST, _BALANCED_COARSE, _BALANCED_SLAB, _BALANCED_PHOTONS
     ),
