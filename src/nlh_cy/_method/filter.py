@@ -9,6 +9,7 @@ from nlh_cy._planes.cells import CELL, blur, cell_means, fine_energy
 from nlh_cy._planes.pyramid import double, halve
 from nlh_cy.noise._curve import Doubles
 from nlh_cy.noise._spectrum import FREQUENCIES, is_correlated
+from .background import smooth_background
 from .recipes import Recipe, Stage
 
 _PLAINER = 0.5  # Below this share of the detail that halves the references, they are halved again.
@@ -33,7 +34,10 @@ def filter_planes(
     """Denoise planes that share their groups, given the spectrum of the noise in each."""
     if _needs_pyramid(spectra, recipe):
         return _filter_pyramid(planes, spectra, level, recipe, origin, runner, octave=0)
-    return _run_stages(planes, spectra, level, FREQUENCIES, recipe.white, origin, runner)
+    result = _run_stages(planes, spectra, level, FREQUENCIES, recipe.white, origin, runner)
+    for plane, spectrum in zip(result, spectra, strict=True) if recipe.noise_left else ():
+        smooth_background(plane, recipe.noise_left * spectrum.max(), level, runner)
+    return result
 
 
 def margin(spectra: Doubles, recipe: Recipe) -> int:

@@ -31,6 +31,7 @@ class Recipe:
     slab_white: tuple[Stage, ...] = ()  # for slabs of a stack, if they differ from `white`
     photons: tuple[Stage, ...] = ()  # in place of `white`, where the variance rises in a line
     fringed: tuple[Stage, ...] = ()  # in place of `white`, where the image has fringes
+    noise_left: float = 0.0  # RMS, in σ, of what the passes leave of white noise
     slab: int = 4  # slices, unless the caller says otherwise
     restores: bool = True  # the local means, and what shrinkage takes from spots and fringes
 
@@ -161,9 +162,16 @@ _BEST_COARSE = _passes("""
 
 RECIPES = {
     # Among fringes, two passes leave over half as much error again as four.
-    "fast": Recipe(_FAST_WHITE, _FAST_FINEST, _FAST_COARSE, fringed=_BALANCED_PHOTONS),
-    "balanced": Recipe(
-        _BALANCED_WHITE, _BALANCED_FINEST, _BALANCED_COARSE, _BALANCED_SLAB, _BALANCED_PHOTONS
+    "fast": Recipe(
+        _FAST_WHITE, _FAST_FINEST, _FAST_COARSE, fringed=_BALANCED_PHOTONS, noise_left=0.15
     ),
-    "best": Recipe(_BEST_WHITE, _BEST_FINEST, _BEST_COARSE),
+    "balanced": Recipe(
+        _BALANCED_WHITE,
+        _BALANCED_FINEST,
+        _BALANCED_COARSE,
+        _BALANCED_SLAB,
+        _BALANCED_PHOTONS,
+        noise_left=0.1,
+    ),
+    "best": Recipe(_BEST_WHITE, _BEST_FINEST, _BEST_COARSE, noise_left=0.09),
 }
