@@ -21,7 +21,7 @@ PEAK_SNRS = (1.5, 2, 3, 4)
 FALSE_SPOTS = 20  # in a field
 NUCLEI = ("Confocal_BPAE_B_1", "TwoPhoton_BPAE_B_1")
 PEAK_PHOTONS = (1, 4, 16)
-BLUR_WIDTHS = (0.7, 1, 1.3, 1.6, 2, 3, 4)
+BLUR_WIDTHS = (0.7, 1, 1.3, 1.6, 2, 3, 4, 6, 8)
 NL_MEANS_STRENGTHS = (0.6, 0.9, 1.3)
 COLUMNS = ("Input", "Best Gaussian blur", "Best NL-means")
 

@@ -71,6 +71,14 @@ def test_lone_faint_spots_are_found_about_as_often_as_after_a_matched_blur(prese
     assert found(denoise_nlh(noisy, preset=preset)) > found(blurred) - 0.08 > 0.6
 
 
+def test_a_scene_dimmer_than_its_noise_comes_near_the_best_blur(preset):
+    lines, columns = np.indices((256, 256)) % 128 - 64
+    photons = 0.5 * (np.hypot(lines, columns) < 25) + 0.05
+    noisy = capture(photons)
+    blurred = min(np.std(ndimage.gaussian_filter(noisy, width) - photons) for width in (3, 4, 6))
+    assert np.std(denoise_nlh(noisy, preset=preset) - photons) < 1.3 * blurred
+
+
 @pytest.mark.parametrize("angle", [0.3, 2.0])
 def test_dim_fringes_keep_their_contrast(preset, angle):
     lines, columns = np.indices((256, 256))

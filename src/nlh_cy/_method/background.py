@@ -18,9 +18,9 @@ def smooth_background(estimate: Floats, left: float, level: Floats | None, runne
     coarse = blur(cell_means(estimate, _CELL, runner), _REACH, runner)
     detail = to_pixels(coarse, estimate.shape, _CELL, runner)
     detail -= estimate
-    energy = blur(cell_means(np.square(detail), CELL, runner), 2) / np.float32(left**2 + 1e-30)
+    energy = blur(cell_means(np.square(detail), CELL, runner), 1) / np.float32(left**2 + 1e-30)
     if level is not None:
         energy /= np.square(cell_means(level, CELL, runner)) + np.float32(1e-12)
-    share = 1 / (1 + np.square(np.square(np.minimum(energy, 1e4))))
+    share = 1 / (1 + np.square(np.minimum(energy, 1e9)))
     detail *= to_pixels(share, estimate.shape, CELL, runner)
     estimate += detail

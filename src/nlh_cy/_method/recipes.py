@@ -104,9 +104,9 @@ _BALANCED_PHOTONS = _passes("""
 _BALANCED_SLAB = _passes("""
   shrink size group rows reach grid lead skip bin haar mean cosine weight find pair feed keep plain
   hard      8     8    4     3    7    5    1   1  1.9    1    1.9   0.25    0    0    0    0     0
-  hard      8     8    4    11    7    2    1   1  1.8 0.85    1.8   0.15 0.55    1  0.6    0     0
+  hard      8     8    4    11    7    2    1   1  1.6 0.85    1.8   0.15 0.55    1  0.6    0     0
   wiener    8    16    4    19    8    3    2   1  0.5    1    0.6    0.7 0.15    1    0 0.15     0
-  wiener    8    32    4    35    8    3    2   1  0.5    1    0.6    0.7    0    1    0 0.25     0
+  wiener    8    32    4    35    8    3    2   1  0.5 0.75    0.6    0.7    0    1    0 0.25     0
   hard      8     8    8     7    7    3    1   1  0.5 0.85    0.5   0.15  0.7 0.85    1  0.5     0
 """)
 _BEST_WHITE = _passes("""

@@ -17,6 +17,9 @@ _POOL = 4  # cells
 _FIELD_REACH = 32  # Pools; a σ of 32 pixels, over which peaks and pits are counted.
 _SURPLUS = (0.012, 0.025)  # From this a field is one of spots in part, and in full.
 _PIT = 3.0  # peaks that a pit outweighs, since noise with long tails has more of both
+_PER_RELIEF = (
+    3.0  # More leaves fewer specks in nuclei, and less light in the faint spots on a cell.
+)
 _SPREAD = 30  # Widens a spot's mark to its skirt.
 
 
@@ -33,16 +36,17 @@ def lost_spots(
     sigmas = np.multiply(factors, strength + 1e-10, dtype=np.float32, order="C")
     added = blur(change, _SPOT_REACH, runner)
     cells = cell_means(denoised, _CELL, runner)
-    around = to_pixels(blur(cell_means(cells, _POOL, runner), 4), cells.shape, _POOL, runner)
+    around = blur(cell_means(cells, _POOL, runner), 4)
     evidence = Evidence(
         cell_means(added, _CELL, runner),
         cells,
         blur(cells, 1, runner),
-        around,
+        to_pixels(around, cells.shape, _POOL, runner),
         sigmas[::_CELL, ::_CELL].copy(),
     )
     runner.run(evidence)
-    marks = _marked_spots(evidence.heights, runner)
+    relief = abs(around - blur(around, 16)) / sigmas[:: _CELL * _POOL, :: _CELL * _POOL]
+    marks = _marked_spots(evidence.heights, relief, runner)
     marks /= 1 + blur(evidence.peaks, _SPOT_SKIRT, runner) / np.float32(_FAR_ABOVE_NOISE)
     denoised = np.ascontiguousarray(denoised)
     smooth = blur(denoised, _SPOT_REACH, runner)
@@ -50,11 +54,12 @@ def lost_spots(
     return added
 
 
-def _marked_spots(heights: Floats, runner: Runner) -> Floats:
+def _marked_spots(heights: Floats, relief: Floats, runner: Runner) -> Floats:
     """Mark the spots, given the `heights` in σ of what was removed and a little of what was kept.
 
     Noise and texture leave as many pits there as peaks. Where peaks are far more common, the field
-    is one of spots, and each needs less evidence.
+    is one of spots, and each needs less evidence. On a nucleus or another `relief`, by pool and in
+    σ, noise and texture add up to false spots, so each needs more.
     """
     peaks, pits = (
         np.square(heights.clip(*bounds)) for bounds in ((_HINT, _LONE), (-_LONE, -_HINT))
@@ -62,5 +67,6 @@ def _marked_spots(heights: Floats, runner: Runner) -> Floats:
     peaks, pits = (cell_means(each, _POOL, runner) - np.float32(_HINT**2) for each in (peaks, pits))
     surplus = blur(peaks - _PIT * pits, _FIELD_REACH, runner)
     needed = np.interp(surplus, _SURPLUS, (_LONE, _HINT)).astype(np.float32)
+    needed += np.minimum(_PER_RELIEF * relief, _LONE - _HINT)
     found = heights - to_pixels(needed, heights.shape, _POOL, runner)
     return np.asarray((2 * _SPREAD * blur(found.clip(0, 0.5), 2, runner)).clip(0, 1))
