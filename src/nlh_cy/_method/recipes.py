@@ -82,23 +82,23 @@ def _passes(table: str) -> tuple[Stage, ...]:
 _FAST_WHITE = _passes("""
   shrink size group rows reach grid lead skip bin haar mean cosine weight find pair feed keep plain
   local     8     8    1     3    2    1    1   1    1    1    2.7      1    0    0    0    0     0
-  wiener    8    16    4    11    8    3    2   2 0.65 0.92    0.5   0.17  0.3    1 0.15    0  0.04
+  wiener    8    16    4     7    8    3    2   2 0.65 0.92    0.5   0.17  0.3    1 0.15    0  0.07
 """)
 _BALANCED_WHITE = _passes("""
   shrink size group rows reach grid lead skip bin haar mean cosine weight find pair feed keep plain
   local     8     8    1     3    2    1    1   1    1  0.7   2.25      1    0    0    0    0     0
-  hard     12     8    4     7   10    2    2   1  1.6 0.73   1.95    0.2 0.25 0.65  0.7    0  0.13
-  wiener    8    16    4    19    7    5    1   2 0.47 0.92   0.39      1  0.1    1    0    0  0.13
-  hard      8    16    4     7    6    1    2   1  1.5 0.72   1.33    0.1 0.55    1  0.7  0.3  0.13
+  hard     12     8    4     7   10    2    2   1  1.6 0.73   1.95    0.2 0.25 0.65  0.7    0   0.2
+  wiener    8    16    4    19    7    5    2   2 0.47 0.92   0.39      1  0.1    1    0    0  0.13
+  hard      8    16    4     7    7    1    2   1  1.5 0.72   1.33    0.1 0.55    1  0.7  0.3  0.13
 """)
 # Where photons are counted, the optics and not the pixels limit the detail. Smooth structure needs
 # less of a search than the sharp edges of a photograph do, and is better found on the noisy image.
 _BALANCED_PHOTONS = _passes("""
   shrink size group rows reach grid lead skip bin haar mean cosine weight find pair feed keep plain
   local     8     8    1     3    2    1    1   1    1  0.7    2.4      1    0    0    0    0     0
-  hard     12     8    4     7   10    3    4   1  1.6 0.73   1.85    0.5  0.2 0.65  0.7    0  0.13
+  hard     12     8    4     7   10    3    4   1  1.6 0.73   1.85    0.5  0.2 0.65  0.7    0   0.2
   wiener    8    16    4    19    7    5    2   2 0.54 0.92   0.39    0.5 0.05    1 0.15    0  0.09
-  hard     12    16    4     7    9    5    2   1  1.6 0.85   1.16    0.5 0.55  0.8  0.7  0.3  0.06
+  hard     12    16    4     7   10    5    2   1  1.6 0.85   1.16    0.5 0.55  0.8  0.7  0.3   0.1
 """)
 # A slab's groups serve all its slices, so a wider search is cheap, and its guide is less noisy.
 _BALANCED_SLAB = _passes("""
@@ -132,8 +132,8 @@ _FAST_FINEST = _passes("""
 _BALANCED_FINEST = _passes("""
   shrink size group rows reach grid lead skip bin haar mean cosine weight find pair feed keep plain
   hard      8     8    4     7    8    3    4   1   10    1      7    0.7    0    0    0    0     0
-  wiener    8    32    4    27    7    5    4   2 0.84 0.27   1.25    1.1    0 0.75    0    0  0.03
-  hard      8     8    2     3    7    8    1   1  0.5  0.6    0.7      1    1    1    1    0     0
+  wiener    8    32    4    27    8    5    4   2 0.84 0.27   1.25    1.1    0 0.75    0    0  0.03
+  hard      8     8    2     3    7    8    2   1  0.5  0.6    0.7      1    1    1    1    0     0
 """)
 _BEST_FINEST = _passes("""
   shrink size group rows reach grid lead skip bin haar mean cosine weight find pair feed keep plain
@@ -151,8 +151,8 @@ _FAST_COARSE = _passes("""
 """)
 _BALANCED_COARSE = _passes("""
   shrink size group rows reach grid lead skip bin haar mean cosine weight find pair feed keep plain
-  hard      8    16    4    19    7    1    1   2  2.4  0.4      0      0    0    0    0    0     0
-  wiener    8    16    4    19    8    2    2   1 0.17    1    0.3    0.2  0.4    1    0    0     0
+  hard      8    16    4    19    7    1    2   2  2.4  0.4      0      0    0    0    0    0     0
+  wiener    8    16    4    19    8    2    2   2 0.17    1    0.3    0.2  0.4    1    0    0     0
 """)
 _BEST_COARSE = _passes("""
   shrink size group rows reach grid lead skip bin haar mean cosine weight find pair feed keep plain
