@@ -82,7 +82,7 @@ def _passes(table: str) -> tuple[Stage, ...]:
 _FAST_WHITE = _passes("""
   shrink size group rows reach grid lead skip bin haar mean cosine weight find pair feed keep plain
   local     8     8    1     3    2    1    1   1    1    1    2.7      1    0    0    0    0     0
-  wiener    8    16    4     7    8    3    2   2 0.65 0.92    0.5   0.17  0.3    1 0.15    0  0.07
+  wiener    8    16    4     7    8    5    2   2 0.65 0.92    0.5   0.17  0.3    1 0.15    0  0.07
 """)
 _BALANCED_WHITE = _passes("""
   shrink size group rows reach grid lead skip bin haar mean cosine weight find pair feed keep plain
@@ -163,7 +163,7 @@ _BEST_COARSE = _passes("""
 RECIPES = {
     # Among fringes, two passes leave over half as much error again as four.
     "fast": Recipe(
-        _FAST_WHITE, _FAST_FINEST, _FAST_COARSE, fringed=_BALANCED_PHOTONS, noise_left=0.15
+        _FAST_WHITE, _FAST_FINEST, _FAST_COARSE, fringed=_BALANCED_PHOTONS, noise_left=0.17
     ),
     "balanced": Recipe(
         _BALANCED_WHITE,
