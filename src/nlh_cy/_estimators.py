@@ -8,7 +8,7 @@ from ._engine.sampling import take_sample
 from ._options import Options, Repairs
 from .noise._examine import estimate_model, with_faults
 from .noise._model import NoiseModel
-from .noise._sigma import white_sigmas
+from .noise._sigma import METHODS, white_sigmas
 
 
 def estimate_noise(
@@ -80,9 +80,11 @@ def estimate_sigma_nlh(
         The axis of the colours or channels.
     average_sigmas : bool
         Return the mean over the channels instead of a list.
-    method : {"calibrated", "paper"}
+    method : {"calibrated", "paper", "refined"}
         "paper" is equations 3 and 4 as printed, which texture inflates and the choice of the
         nearest rows deflates. "calibrated" uses the flattest groups and corrects for both.
+        "refined" leaves textured groups out, much as the authors' scripts do, and comes close to
+        the paper's Table 1.
     workers : int, optional
         Threads, as for `denoise_nlh`.
 
@@ -102,7 +104,7 @@ def estimate_sigma_nlh(
     10
     """
     volume = check.as_volume(image, channel_axis)
-    check.check_choice("method", method, ("calibrated", "paper"))
+    check.check_choice("method", method, tuple(METHODS))
     check.warn_of_likely_colour(volume)
     with Runner(check.check_workers(workers)) as runner:
         sigmas = white_sigmas(take_sample(volume), method, runner)

@@ -30,7 +30,10 @@ def make_plan(volume: Volume, options: Options, runner: Runner) -> Plan:
         model = with_faults(model, sample(), options.channels, options.repair, runner)
     is_blind = options.sigma is None and options.noise is None
     if options.is_published_method:
-        recipe = published_recipe(options.preset, is_blind and model.channels == "color")
+        is_photograph = is_blind and model.channels == "color"
+        recipe = published_recipe(
+            options.preset, int(np.count_nonzero(model.sigma)) * is_photograph
+        )
     else:
         recipe = RECIPES[str(options.preset)]
     neighbors = options.neighbors

@@ -1,11 +1,14 @@
 """The published method: its parameters, and the passes that they stand for."""
 
+import math
 from dataclasses import dataclass, replace
 from numbers import Integral, Real
 from typing import Self
 
 from ._core.passes import LARGEST_GROUP, LARGEST_PATCH, LARGEST_RADIUS, ROW_COUNTS, Step
-from ._method.recipes import Recipe, Stage
+from ._method.published import PHASE_STEP, PublishedStage
+from ._method.recipes import Recipe
+from .noise._color import opponent_basis
 
 _MOST_ITERATIONS = 20
 _LARGEST_THRESHOLD = 100
@@ -42,7 +45,11 @@ class Preset:
 wiener_step : int
         The same for stage 2.
     wiener_iterations : int
-        Passes of stage 2, 0 to 20. With 0 the result is that of stage 1.
+        Passes of stage 2, 0 to 20. With 0 the result is that of stage 1. Each filters the noisy
+        image, with the last result as its pilot.
+    wiener_rounds : int
+        Rounds of each pass of stage 2, 1 to 20. Each filters the result of the last with the same
+        pilot, and they share the noise's variance between them.
 
     Examples
     --------
@@ -65,11 +72,19 @@ wiener_step : int
     wiener_pixels_per_group: int = 8
     wiener_step: int = 13
     wiener_iterations: int = 2
+    wiener_rounds: int = 1
 
     @classmethod
     def camera(cls) -> Self:
         """Return the parameters that ``preset="paper"`` uses blind on colour images."""
-        return cls(patch_size=6, step=3, iterations=2, wiener_step=11, wiener_iterations=1)
+        return cls(
+            patch_size=7,
+            threshold=2.0,
+            iterations=2,
+            wiener_step=16,
+            wiener_iterations=1,
+            wiener_rounds=2,
+        )
 
     def __post_init__(self) -> None:
         for stage in ("", "wiener_"):
@@ -82,6 +97,7 @@ wiener_step : int
             self._power_of_two(stage + "pixels_per_group", most_rows, stage + "patch_size")
             self._whole(stage + "step", 1, LARGEST_PATCH)
             self._whole(stage + "iterations", 0 if stage else 1, _MOST_ITERATIONS)
+        self._whole("wiener_rounds", 1, _MOST_ITERATIONS)
         self._fraction("threshold", _LARGEST_THRESHOLD)
         self._fraction("mix", 1)
 
@@ -109,12 +125,15 @@ wiener_step : int
         object.__setattr__(self, name, float(value))
 
 
-def published_recipe(preset: str | Preset, on_photograph: bool) -> Recipe:
-    """The paper's two stages, on one scale."""
+def published_recipe(preset: str | Preset, colors: int) -> Recipe:
+    """The paper's two stages, on one scale. `colors` counts those of a photograph taken blind."""
+    on_photograph = colors > 0
     if isinstance(preset, str):
         preset = Preset.camera() if on_photograph else Preset()
     # A camera's noise is assumed high, so its estimates are smooth, and poor guides.
-    hard_guide, patch_guide, row_guide = (0.6, 0.0, 0.55) if on_photograph else (0.8, 0.6, 1.0)
+    hard_guide, patch_guide, row_guide = (0.0, 0.0, 0.0) if on_photograph else (0.8, 0.6, 1.0)
+    # Groups found in luma match its coarse noise, which then stays. The scripts use green.
+    green = tuple(opponent_basis([1.0] * 3)[:, 1].tolist()) if colors == 3 else ()
     hard = Step(
         wiener=False,
         patch_size=preset.patch_size,
@@ -137,8 +156,17 @@ def published_recipe(preset: str | Preset, on_photograph: bool) -> Recipe:
         row_mix=row_guide,
     )
     first = [
-        Stage(replace(hard, phase=k), preset.threshold, drops_finest_band=True)
+        PublishedStage(
+            replace(hard, phase=k), preset.threshold, drops_finest_band=True, guide=green
+        )
         for k in range(preset.iterations)
     ]
-    second = [Stage(replace(wiener, phase=5 * k), 0.5) for k in range(preset.wiener_iterations)]
+    rounds = preset.wiener_rounds
+    limit = 0.5 / math.sqrt(rounds)  # Together the rounds shrink strong detail as equation 11 does.
+    second = [
+        PublishedStage(
+            replace(wiener, phase=PHASE_STEP * rounds * k), limit, guide=green, rounds=rounds
+        )
+        for k in range(preset.wiener_iterations)
+    ]
     return Recipe((*first, *second), slab=1, restores=False)

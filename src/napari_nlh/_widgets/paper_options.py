@@ -28,6 +28,7 @@ _FIELDS = {
         f"wiener_{name}": (f"Stage 2 {label}", text)
         for name, (label, text) in _STAGE_FIELDS.items()
     },
+    "wiener_rounds": ("Stage 2 rounds", "With more than 1, each pass cleans its own result again."),
 }
 
 

@@ -10,6 +10,7 @@ from nlh_cy._planes.pyramid import double, halve
 from nlh_cy.noise._curve import Doubles
 from nlh_cy.noise._spectrum import FREQUENCIES, is_correlated
 from .background import smooth_background
+from .published import PublishedStage
 from .recipes import Recipe, Stage
 
 _PLAINER = 0.5  # Below this share of the detail that halves the references, they are halved again.
@@ -116,6 +117,8 @@ def _run_stage(
     step = stage.step
     amplitudes = block_amplitudes(spectra, step.patch_size, frequencies)
     haar, cosine = _limits(stage, amplitudes, peak_share)
+    if isinstance(stage, PublishedStage):
+        return stage.run(planes, estimate, haar, level, origin, runner)
     if stage.is_local:
         return threshold_cosine(planes, cosine, level, step.spacing, origin, runner)
     plain = (

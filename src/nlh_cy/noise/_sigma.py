@@ -1,5 +1,6 @@
-"""The paper's pixel-level estimator of white noise, as printed and calibrated."""
+"""The paper's pixel-level estimator of white noise, as printed, refined and calibrated."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -23,14 +24,13 @@ _PRINTED = Step(
 _CALIBRATED = replace(_PRINTED, radius=4)
 _LEAST_GROUPS = 24  # at least
 _ON_PURE_NOISE = 0.892  # What equation 3 gives there for σ = 1; a test measures it.
-
-
-# The authors' scripts take a photograph's σ from pairs of rows in green.
-_CAMERA = replace(_PRINTED, rows_per_group=2)
 _FLAT_GROUPS = 0.02  # Share that measures the noise. More is steadier, but lets texture in.
 _TEXTURE_POWER = 0.3  # How much of their excess of coarse energy is taken off σ².
-# On equation 3 in a photograph's luma and chromas, whose noise is mostly too coarse for it.
-_CAMERA_FACTORS = (4.9, 5.5, 6.1)
+
+_PAIRS = replace(_PRINTED, rows_per_group=2)  # The authors' scripts measure pairs of rows.
+_PAIRS_ON_PURE_NOISE = 0.8
+_MOST_EXCESS = 1.1  # A group's variance over the mean one, beyond which it holds texture.
+_CAMERA_FACTOR = 4.0  # On equation 4 in green: a camera's noise is mostly too coarse for it.
 
 
 def published_model(sample: Sample, channels: str, runner: Runner) -> NoiseModel:
@@ -40,23 +40,33 @@ def published_model(sample: Sample, channels: str, runner: Runner) -> NoiseModel
     spectra = np.ones((len(sigmas), len(FREQUENCIES)))
     mode = read_channels(channels, lambda: sample.tiles, sigmas)
     if mode == "color" and len(noisy) == 3:
-        green = _printed(sample.tiles[noisy[1]], _CAMERA, runner) * sample.units[noisy[1]]
+        green = _printed(sample.tiles[noisy[1]], runner, _PAIRS) * sample.units[noisy[1]]
         sigmas = [green if sigma else 0.0 for sigma in sigmas]
-        spectra[noisy] = np.array(_CAMERA_FACTORS)[:, None]
+        spectra[noisy] = _CAMERA_FACTOR
     return NoiseModel(mode, tuple(map(Curve.constant, sigmas)), tuple(map(tuple, spectra.tolist())))
 
 
 def white_sigmas(sample: Sample, method: str, runner: Runner) -> list[float]:
     return [
-        unit
-        * (_printed(tiles, _PRINTED, runner) if method == "paper" else _calibrated(tiles, runner))
+        unit * METHODS[method](tiles, runner)
         for tiles, unit in zip(sample.tiles, sample.units, strict=True)
     ]
 
 
-def _printed(tiles: Floats, step: Step, runner: Runner) -> float:
+def _printed(tiles: Floats, runner: Runner, step: Step = _PRINTED) -> float:
     sigmas, _ = _survey(tiles, step, runner)
     return float(sigmas.mean()) if len(sigmas) else 0.0
+
+
+def _refined(tiles: Floats, runner: Runner) -> float:
+    """Equation 4 over the groups that its own result explains."""
+    sigmas, _ = _survey(tiles, _PAIRS, runner)
+    if not len(sigmas):
+        return 0.0
+    # The lowest always stays, so this ends.
+    while (textured := sigmas > np.sqrt(_MOST_EXCESS) * sigmas.mean()).any():
+        sigmas = sigmas[~textured]
+    return float(sigmas.mean()) / _PAIRS_ON_PURE_NOISE
 
 
 def _calibrated(tiles: Floats, runner: Runner) -> float:
@@ -84,3 +94,10 @@ def _survey(tiles: Floats, step: Step, runner: Runner) -> tuple[Doubles, Doubles
         sigmas[index] = scale * measured[: coarse.shape[1], : coarse.shape[2]]
     noisy = coarse > 0  # neither missing nor constant
     return sigmas[noisy], coarse[noisy]
+
+
+METHODS: dict[str, Callable[[Floats, Runner], float]] = {
+    "calibrated": _calibrated,
+    "paper": _printed,
+    "refined": _refined,
+}

@@ -1,0 +1,43 @@
+"""What only the published method asks of a pass: a guide of its own, and further rounds."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from nlh_cy._core.passes import Floats, Origin, filter_pass
+from nlh_cy._core.threads import Runner
+from nlh_cy.noise._curve import Doubles
+from .recipes import Stage
+
+PHASE_STEP = 5  # Pixels by which one Wiener filter's grid lies off the last, to hide its seams.
+
+
+@dataclass(frozen=True)
+class PublishedStage(Stage):
+    guide: tuple[float, ...] = ()  # Groups are found in this sum of the first planes, if any.
+    rounds: int = 1  # Each filters the result of the last, with the same pilot.
+
+    def run(
+        self,
+        planes: Floats,
+        pilot: Floats,
+        limits: Doubles,
+        level: Floats | None,
+        origin: Origin,
+        runner: Runner,
+    ) -> Floats:
+        # The core groups by its first plane, so the guide goes in front, and is dropped after.
+        extra = int(bool(self.guide))
+        pilot, limits = self._guided(pilot), np.concatenate([limits[:extra], limits])
+        for k in runner.each(range(self.rounds)):
+            step = replace(self.step, phase=self.step.phase + PHASE_STEP * k)
+            planes = filter_pass(
+                self._guided(planes), pilot, step, limits, np.zeros(1), origin, runner, level
+            )[extra:]
+        return planes
+
+    def _guided(self, planes: Floats) -> Floats:
+        if not self.guide:
+            return planes
+        guide = np.einsum("c,cyx->yx", np.array(self.guide, np.float32), planes[: len(self.guide)])
+        return np.concatenate([guide[None], planes])
