@@ -130,7 +130,7 @@ def test_paper_stands_for_the_two_presets():
 
 @pytest.mark.parametrize("field", [field.name for field in dataclasses.fields(Preset)])
 def test_each_field_of_a_preset_has_an_effect(field):
-    usual = Preset(wiener_window_size=31)
+    usual = Preset(wiener_window_size=31, wiener_rounds=2)
     halved = type(value := getattr(usual, field))(value / 2)
     changed = dataclasses.replace(usual, **{field: halved})
     one, other = (denoise_nlh(NOISY[:48, :48], SIGMA, preset=p) for p in (usual, changed))
@@ -218,6 +218,7 @@ def test_a_bad_argument_is_named(arguments, name):
         {"iterations": 0},
         {"mix": 1.5},
         {"wiener_iterations": 10**6},
+        {"wiener_rounds": 0},
         {"wiener_patches_per_group": 256},
     ],
 )

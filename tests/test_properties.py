@@ -30,7 +30,7 @@ def presets(draw):
             stage + "step": draw(st.integers(max(size // 2, 3), 32)),
             stage + "iterations": draw(st.integers(0 if stage else 1, 2)),
         }
-    return Preset(**fields)
+    return Preset(**fields, wiener_rounds=draw(st.integers(1, 2)))
 
 
 @st.composite
@@ -89,7 +89,7 @@ def test_the_result_has_the_shape_and_is_finite_where_the_input_is(
 
 @pytest.mark.filterwarnings("ignore:.*read as a stack")
 @seeded
-@given(images(), st.sampled_from(["calibrated", "paper"]))
+@given(images(), st.sampled_from(["calibrated", "paper", "refined"]))
 def test_sigma_is_a_number(case, method):
     sigmas = np.array(estimate_sigma_nlh(case[0], channel_axis=case[1], method=method))
     assert ((sigmas >= 0) & (sigmas < np.inf)).all()

@@ -22,7 +22,7 @@ def test_microscopes(data_folder, name, least):
     assert psnr(result, iio.imread(data_folder / "fmd" / "gt" / f"{name}.png")) > least
 
 
-@pytest.mark.parametrize(("preset", "least"), [("fast", 41.3), ("balanced", 41.9), ("paper", 41.3)])
+@pytest.mark.parametrize(("preset", "least"), [("fast", 41.3), ("balanced", 41.9), ("paper", 42.5)])
 def test_a_camera(data_folder, preset, least):
     result = denoised(data_folder / "cc15" / "d800_iso1600_2_real.png", preset=preset)
     assert psnr(result, iio.imread(data_folder / "cc15" / "d800_iso1600_2_mean.png")) > least

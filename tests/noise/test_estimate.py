@@ -104,6 +104,17 @@ def test_the_calibrated_sigma_is_closer_than_the_printed_one(sigma):
     assert abs(calibrated - sigma) < abs(printed - sigma)
 
 
+def test_the_refined_sigma_is_right_on_pure_noise():
+    noise = with_noise(np.zeros((400, 400)), 1)
+    assert estimate_sigma_nlh(noise, method="refined") == pytest.approx(1, rel=0.02)
+
+
+def test_the_refined_sigma_leaves_texture_out():
+    noisy = with_noise(CAMERA, 5)
+    assert estimate_sigma_nlh(noisy, method="refined") == pytest.approx(5, rel=0.05)
+    assert estimate_sigma_nlh(noisy, method="paper") > 6
+
+
 def test_sigma_by_channel_as_in_scikit_image():
     noisy = with_noise(skimage.data.astronaut(), np.array([10, 20, 30]))
     sigmas = estimate_sigma_nlh(noisy, channel_axis=-1)
