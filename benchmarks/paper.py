@@ -25,6 +25,11 @@ from tests import oracle
 
 CAMERA = nlh_cy.Preset.camera()
 PATCHES_ALONE = {"pixels_per_group": 1, "wiener_pixels_per_group": 1}
+GROUPINGS: dict[str, dict[str, Any]] = {
+    "Pixels": {},
+    "Patches": PATCHES_ALONE,
+    "More patches": PATCHES_ALONE | {"patches_per_group": 64, "wiener_patches_per_group": 128},
+}
 TUNING_SIDE, TUNING_FACTOR = 192, 1.2
 ORDER_SIDE = 64
 
@@ -204,7 +209,8 @@ def grouping(options: Options) -> None:
             pairs = datasets.gaussian_pairs(options.data, "set12", sigma, options.limit)
             cases[f"Set12, σ = {sigma}"] = nlh_cy.Preset(), pairs
         for name, (whole, pairs) in cases.items():
-            for groups, preset in ("Pixels", whole), ("Patches", replace(whole, **PATCHES_ALONE)):
+            for groups, changes in GROUPINGS.items():
+                preset = replace(whole, **changes)
                 strength, factor = _tuned(partial(variant, preset), 2, pairs)
                 usual = (
                     on_cc15(options.data, options.limit, preset)
