@@ -62,7 +62,7 @@ def test_warp_shifts_each_cell(level):
     np.testing.assert_allclose(result[inside], wave(*places)[inside], atol=0.02)
 
 
-@pytest.mark.parametrize("shape", [(2, 37, 45), (1, 3), (16, 32)])
+@pytest.mark.parametrize("shape", [(2, 37, 45), (1, 3), (16, 32), (450, 460)])
 def test_resampling_is_a_product_with_two_matrices(level, shape):
     def both(size, seed):
         first, weights = np.arange(-9, size + 9, 2), normal((size + 19) // 2, 5, seed=seed)

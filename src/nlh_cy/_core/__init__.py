@@ -8,9 +8,25 @@ from importlib import import_module
 from importlib.util import find_spec
 from types import ModuleType
 
-from .job import CPU_HAS
-
 _LEVELS = ("baseline", "avx2", "avx512")
+
+
+def _load_job() -> ModuleType:
+    """OpenMP reads its settings as it loads, so they need not stay in the environment.
+
+    By default its threads spin for milliseconds between jobs. Beside any other busy program, two
+    threads then take several times as long as one.
+    """
+    is_chosen = "OMP_WAIT_POLICY" in os.environ
+    os.environ.setdefault("OMP_WAIT_POLICY", "passive")
+    try:
+        return import_module(f"{__name__}.job")
+    finally:
+        if not is_chosen:
+            del os.environ["OMP_WAIT_POLICY"]
+
+
+CPU_HAS: dict[str, bool] = _load_job().CPU_HAS
 
 
 def supported_levels() -> list[str]:

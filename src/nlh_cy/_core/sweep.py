@@ -16,6 +16,7 @@ WARP_CELL = 16
 _WIDEST_VECTOR = 16
 _TAPS = np.arange(-3, 5)
 _ONE_THREAD = Runner(1)
+_WORTH_THREADS = 200_000  # values. Fewer are done before a thread has woken.
 
 
 def block_energies(tiles: Floats, sets: NDArray[np.intp], runner: Runner) -> Floats:
@@ -113,14 +114,15 @@ class Taps:
 def resample(
     planes: NDArray[Any], down: Taps, across: Taps, runner: Runner | None = None
 ) -> Floats:
-    """Apply a map to each of the last two axes. Small planes are not worth a `runner`."""
+    """Apply a map to each of the last two axes."""
     if planes.shape[-2:] != (down.size, across.size):
         raise ValueError("The maps must have been made for the planes.")
     result = np.empty((*planes.shape[:-2], len(down.first), len(across.first)), np.float32)
     if result.size:
         source = np.ascontiguousarray(planes, np.float32).reshape(-1, *planes.shape[-2:])
         target = result.reshape(-1, *result.shape[-2:])
-        runner = runner or _ONE_THREAD
+        is_large = max(source.size, target.size) > _WORTH_THREADS
+        runner = runner if runner and is_large else _ONE_THREAD
         maps = down.first, down.weights, across.first, across.weights
         runner.run(sweeps.Resample(source, *maps, target, runner.threads))
     return result
