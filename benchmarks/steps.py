@@ -15,7 +15,7 @@ from benchmarks import datasets
 from benchmarks.command import Options, print_table, run
 from benchmarks.datasets import Pair
 from benchmarks.timing import timed
-from nlh_cy._core import kernels, passes
+from nlh_cy._core import kernels, passes, sweeps
 from nlh_cy._core.threads import Runner
 
 # In the order of the core's timers.
@@ -41,14 +41,17 @@ def profile(pair: Pair, preset: str) -> Profile:
     """Run once on one thread, with the core's stopwatch on."""
     found, ticks = Profile(), {}
     options = {"channel_axis": pair.channel_axis, "workers": 1}
-    run_job = Runner.run
+    run_job, factors_of = Runner.run, passes._factors
 
-    def timed_pass(
-        noisy: Any, estimate: Any, step: Any, lines: Any, columns: Any, *rest: Any
-    ) -> Any:
-        job = kernels.Pass(noisy, estimate, step, lines, columns, *rest)
+    def timed_pass(*arguments: Any) -> Any:
+        job = kernels.Pass(*arguments)
         ticks[job] = job.time_steps()[0]
-        references, pixels = len(lines) * len(columns), step.patch_size**2
+        return job
+
+    def counted_factors(*arguments: Any) -> Any:
+        """References whose factor is 0 are left out."""
+        factors, step = factors_of(*arguments), arguments[-1]
+        references, pixels = (factors > 0).sum(), step.patch_size**2
         terms = step.patches_per_group // step.column_step
         found.multiply_adds["Patch search"] += (
             references * pixels / step.search_step**2 * (2 * step.radius + 1) ** 2
@@ -56,16 +59,18 @@ def profile(pair: Pair, preset: str) -> Profile:
         found.multiply_adds["Row grouping"] += (
             references * pixels * math.ceil(pixels / step.row_step) * terms
         )
-        return job
+        return factors
 
-    def timed_run(runner: Runner, job: Any, start: int, stop: int) -> None:
+    def timed_run(runner: Runner, job: Any, *items: int) -> None:
         before = ticks[job].copy() if job in ticks else None
-        _, seconds = timed(run_job, runner, job, start, stop, clock=time.perf_counter)
+        _, seconds = timed(run_job, runner, job, *items, clock=time.perf_counter)
         if before is not None:
             spent = ticks[job] - before
             found.seconds.update(dict(zip(STEPS, seconds * spent / spent.sum(), strict=True)))
         elif isinstance(job, kernels.Merge | kernels.Average):
             found.seconds["Aggregation"] += seconds
+        elif isinstance(job, sweeps.ThresholdCosine):
+            found.seconds["Cosine filter"] += seconds
 
     start = time.perf_counter()
     noise = nlh_cy.estimate_noise(pair.noisy, **options)
@@ -76,10 +81,11 @@ def profile(pair: Pair, preset: str) -> Profile:
             "kernels",
             SimpleNamespace(Pass=timed_pass, Merge=kernels.Merge, Average=kernels.Average),
         ),
+        patch.object(passes, "_factors", counted_factors),
         patch.object(Runner, "run", timed_run),
     ):
         nlh_cy.denoise_nlh(pair.noisy, noise=noise, preset=preset, **options)
-    found.seconds["Stabilising, pyramid and Python glue"] = (
+    found.seconds["Stabilising, pyramid, restoring and Python glue"] = (
         time.perf_counter() - start - found.seconds.total()
     )
     return found

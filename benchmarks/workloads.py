@@ -1,8 +1,10 @@
 """The work that users have: its time on one thread, and what more cores would give."""
 
+import multiprocessing
 import tempfile
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from itertools import product
 from pathlib import Path
@@ -64,6 +66,26 @@ def small(options: Options) -> None:
     _print_gains("Small images", workloads, options, rounds=3)
 
 
+def ceiling(options: Options) -> None:
+    """Virtual cores may share a real one, or its cache, and then no program gains 2."""
+    image = datasets.gaussian_pairs(options.data, "set12", 25)[-1].noisy
+    image = datasets.tiled(image, 1024, 1024).astype(np.float32)
+    work = partial(nlh_cy.denoise_nlh, workers=1)
+    with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
+
+        def side_by_side(count: int) -> None:
+            list(pool.map(work, count * [image]))
+
+        jobs = {n: partial(timed, side_by_side, n, clock=time.perf_counter) for n in (1, 2)}
+        (_, one), (_, two) = fastest(jobs, 3 * options.repeats).values()
+    print_table(
+        "What the machine allows",
+        "Two processes of one thread, each with an image of 1024×1024, against one.",
+        ["Gain of two"],
+        [[2 * one / two]],
+    )
+
+
 def _of(image: Array, **settings: Any) -> Workload:
     return partial(nlh_cy.denoise_nlh, image, preserve_range=True, **settings)
 
@@ -99,6 +121,7 @@ def _print_gains(
 
 
 SECTIONS = {
+    "ceiling": ceiling,
     "micrograph": micrograph,
     "photograph": photograph,
     "movie": movie,
