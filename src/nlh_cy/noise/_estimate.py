@@ -12,7 +12,7 @@ from nlh_cy._core.sweep import BLOCK
 from nlh_cy._core.threads import Runner
 from nlh_cy._planes.masks import filled
 from ._areas import RING_SIZES, Areas, block_table, ring_mean
-from ._bleed import filtered, fit_bleed, kept_amplitude
+from ._bleed import Bleed, filtered, fit_bleed, kept_amplitude
 from ._color import is_alpha, mix, opponent_basis, read_channels
 from ._curve import Curve, Doubles
 from ._findings import Findings, side_by_side
@@ -37,6 +37,8 @@ from ._varying import Survey
 
 # Slope from which noise counts as correlated, by doubt. Lower takes fine texture for grain.
 _CORRELATED_SLOPE = ([0.05, 0.11], [0.26, 0.76])
+_LEAST_BLEED_SLOPE = 0.1  # Below it the surest areas are white, and any filter is the texture's.
+_SAND_SLOPE = 0.6  # at most
 _SLOPE_BY_SIDE = ([48, 80, 160], [0.9, 0.5, 0.0])  # In a small crop, texture is as even as noise.
 _WHITE_SHARE = ([0.03, 0.25, 1.0], [1.0, 0.72, 0.25])  # of a white floor that is noise, by doubt
 _GRAIN_TRUST = ([0.05, 0.11], [1.0, 0.0])  # that a correlated floor is noise, by doubt
@@ -190,9 +192,14 @@ def _estimate_group(channels: list[_Channel], runner: Runner) -> _Found:
     surveys = [Survey(each.table, each.floor.shape) for each in channels]
     # A level that varies makes the floor uneven, but leaves the same spectrum everywhere.
     is_everywhere = min(survey.share for survey in surveys) > _ENOUGH
-    is_noise = is_everywhere or doubt < np.mean(_GRAIN_TRUST[0])
-    if is_noise and (found := _as_bleed(channels, is_everywhere, runner)):
-        return found
+    is_even = doubt < np.mean(_GRAIN_TRUST[0])
+    # So does sand. In grey, only a steep spectrum or a direction tells grain from that.
+    may_be_sand = not is_even and len(channels) == 1 and slope < _SAND_SLOPE
+    if (is_everywhere or is_even) and slope > _LEAST_BLEED_SLOPE:
+        bleed = fit_bleed([each.tiles for each in channels], may_be_sand, runner)
+        if bleed and (found := _as_bleed(channels, bleed, is_everywhere, runner)):
+            return found
+    is_everywhere &= not may_be_sand
     side = np.sqrt(sum(each.tiles.size for each in channels))
     least = np.interp(0 if is_everywhere else doubt, *_CORRELATED_SLOPE)
     if slope < max(least, np.interp(side, *_SLOPE_BY_SIDE)):
@@ -229,9 +236,9 @@ def _estimate_group(channels: list[_Channel], runner: Runner) -> _Found:
     )
 
 
-def _as_bleed(channels: list[_Channel], is_everywhere: bool, runner: Runner) -> _Found | None:
-    if not (bleed := fit_bleed([each.tiles for each in channels], runner)):
-        return None
+def _as_bleed(
+    channels: list[_Channel], bleed: Bleed, is_everywhere: bool, runner: Runner
+) -> _Found | None:
     white = []
     for channel in channels:
         tiles = filtered(np.array([filled(tile) for tile in channel.tiles]), bleed, -1)
