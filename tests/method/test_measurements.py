@@ -32,7 +32,7 @@ def test_faint_spots_keep_their_place_and_intensity(preset, background):
     spots *= 5 * np.sqrt(background + 1) / spots.max()
     result = denoise_nlh(capture(background + spots), preset=preset) - background
     around = result.reshape(points.shape)[:, 11:20, :, 11:20]
-    assert 0.85 < around.sum() / spots.sum() < 1.05
+    assert 0.95 < around.sum() / spots.sum() < 1.05
     centroids = np.einsum("iyjx,y->ij", around, np.arange(-4, 5)) / around.sum(axis=(1, 3))
     assert np.median(abs(centroids)) < 0.3
 

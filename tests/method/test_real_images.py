@@ -2,7 +2,7 @@
 
 import imageio.v3 as iio
 import pytest
-from scenes import psnr
+from scenes import psnr, with_noise
 
 from nlh_cy import denoise_nlh
 
@@ -15,7 +15,7 @@ def denoised(path, **options):
 
 @pytest.mark.parametrize(
     ("name", "least"),
-    [("Confocal_MICE_1", 37.5), ("TwoPhoton_BPAE_G_1", 32.9), ("WideField_BPAE_G_1", 31.7)],
+    [("Confocal_MICE_1", 37.5), ("TwoPhoton_BPAE_G_1", 32.9), ("WideField_BPAE_G_1", 32.67)],
 )
 def test_microscopes(data_folder, name, least):
     result = denoised(data_folder / "fmd" / "noisy" / f"{name}.png")
@@ -32,3 +32,10 @@ def test_a_camera(data_folder, preset, least):
 def test_clean_textures_stay(data_folder, name):
     path = data_folder / "cbsd68" / f"{name}.png"
     assert psnr(denoised(path), iio.imread(path)) > 36
+
+
+@pytest.mark.parametrize("name", ["test009", "test029", "test036"])
+def test_fur_scree_and_sand_under_faint_noise_are_not_taken_for_smeared_noise(data_folder, name):
+    clean = iio.imread(data_folder / "bsd68" / f"{name}.png")
+    noisy = with_noise(clean, 5)
+    assert psnr(denoise_nlh(noisy), clean) > psnr(noisy, clean)

@@ -20,6 +20,9 @@ _PIT = 3.0  # peaks that a pit outweighs, since noise with long tails has more o
 _PER_RELIEF = (
     3.0  # More leaves fewer specks in nuclei, and less light in the faint spots on a cell.
 )
+# A peak that the filter kept has lost only its skirt, which this share makes up for. On a relief of
+# more σ than the second it is likelier to be texture.
+_SKIRT_SHARE, _LOW_RELIEF = 0.5, 0.15
 _SPREAD = 30  # Widens a spot's mark to its skirt.
 
 
@@ -47,7 +50,10 @@ def lost_spots(
     runner.run(evidence)
     relief = abs(around - blur(around, 16)) / sigmas[:: _CELL * _POOL, :: _CELL * _POOL]
     marks = _marked_spots(evidence.heights, relief, runner)
-    marks /= 1 + blur(evidence.peaks, _SPOT_SKIRT, runner) / np.float32(_FAR_ABOVE_NOISE)
+    kept = blur(evidence.peaks, _SPOT_SKIRT, runner)
+    most = to_pixels(_SKIRT_SHARE / (1 + np.square(relief / _LOW_RELIEF)), cells.shape, _POOL)
+    np.maximum(marks, np.minimum(kept, most), out=marks)
+    marks /= 1 + kept / np.float32(_FAR_ABOVE_NOISE)
     denoised = np.ascontiguousarray(denoised)
     smooth = blur(denoised, _SPOT_REACH, runner)
     runner.run(Tips(added, denoised, smooth, sigmas, marks, evidence, runner.threads))
