@@ -18,7 +18,7 @@ from .block import Block, Changes, Planes
 from .light import lost_light
 from .plan import Group, Plan
 from .plane import Plane
-from .recipes import LONGEST_SLAB, Recipe, Stage
+from .recipes import LONGEST_SLAB, Recipe
 from .stack import denoise_slices
 from .together import denoise_bands, denoise_movie
 
@@ -35,7 +35,7 @@ def denoise_block(block: Block, group: Group, plan: Plan, runner: Runner) -> Cha
         return _in_linear_light(block, group, plan, runner)
     if group.traits.repeats > 1:
         return _without_repeats(block, group, plan, runner)
-    plan = replace(plan, recipe=replace(plan.recipe, white=_white_passes(plan.recipe, group)))
+    plan = replace(plan, recipe=_suited(plan.recipe, group))
     if group.basis is None:
         return denoise_bands(block, group, plan, runner)
     if plan.is_movie:
@@ -46,11 +46,15 @@ def denoise_block(block: Block, group: Group, plan: Plan, runner: Runner) -> Cha
     return _in_slabs(block, group, plan, runner)
 
 
-def _white_passes(recipe: Recipe, group: Group) -> tuple[Stage, ...]:
-    if recipe.fringed and group.traits.fringes:
-        return recipe.fringed
-    counts_photons = all(curve.kind == "line" for curve in group.curves)
-    return recipe.photons if recipe.photons and counts_photons else recipe.white
+def _suited(recipe: Recipe, group: Group) -> Recipe:
+    """The recipe with the passes that it has for this kind of image."""
+    if all(curve.kind == "line" for curve in group.curves):
+        recipe = replace(recipe, white=recipe.photons or recipe.white)
+    if group.traits.fringes:
+        recipe = replace(recipe, white=recipe.fringed or recipe.white)
+    if len(group.curves) == 1:
+        recipe = replace(recipe, finest=recipe.grey_finest or recipe.finest)
+    return recipe
 
 
 def _in_slabs(block: Block, group: Group, plan: Plan, runner: Runner) -> Changes:

@@ -30,6 +30,7 @@ class Recipe:
     coarse: tuple[Stage, ...] = ()
     slab_white: tuple[Stage, ...] = ()  # for slabs of a stack, if they differ from `white`
     photons: tuple[Stage, ...] = ()  # in place of `white`, where the variance rises in a line
+    grey_finest: tuple[Stage, ...] = ()  # in place of `finest`, for a single channel
     fringed: tuple[Stage, ...] = ()  # in place of `white`, where the image has fringes
     noise_left: float = 0.0  # RMS, in σ, of what the passes leave of white noise
     slab: int = 4  # slices, unless the caller says otherwise
@@ -135,6 +136,13 @@ _BALANCED_FINEST = _passes("""
   wiener    8    32    4    27    8    5    4   2 0.84 0.27   1.25    1.1    0 0.75    0    0  0.03
   hard      8     8    2     3    7    8    2   1  0.5  0.6    0.7      1    1    1    1    0     0
 """)
+# In a micrograph, grain that is left passes for fibres. A pilot by the cosine filter keeps less.
+_BALANCED_GREY_FINEST = _passes("""
+  shrink size group rows reach grid lead skip bin haar mean cosine weight find pair feed keep plain
+  hard      8     8    4     7    8    3    4   1   10    1      7      6    0    0    0    0     0
+  wiener    8    32    4    27    7    5    4   2 0.84 0.28    1.1    1.1    0 0.75    0    0  0.03
+  hard      8     8    2     3    7    8    2   1  0.5  0.5    0.7      4    1    1    1    0     0
+""")
 _BEST_FINEST = _passes("""
   shrink size group rows reach grid lead skip bin haar mean cosine weight find pair feed keep plain
   hard      8     8    8     7    7    3    1   1   10    1      7    0.7    0    0    0    0     0
@@ -171,6 +179,7 @@ RECIPES = {
         _BALANCED_COARSE,
         _BALANCED_SLAB,
         _BALANCED_PHOTONS,
+        _BALANCED_GREY_FINEST,
         noise_left=0.1,
     ),
     "best": Recipe(_BEST_WHITE, _BEST_FINEST, _BEST_COARSE, noise_left=0.09),

@@ -9,7 +9,7 @@ _BANDS = 4
 SHORTEST = 32  # pixels each way. Less shows nothing.
 # Power over that of chance, in the median over frequencies. Noise alone stays under half of it.
 _EVIDENT = 3.0
-_WHITE = 2.1  # Middle over high frequencies, at most. Edges that line up, as on a façade, give 3.5.
+_WHITE = 2.9  # Middle over high frequencies, at most. Edges that line up, as on a façade, give 3.5.
 
 
 def stripe_size(tiles: Floats) -> float:
