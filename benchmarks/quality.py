@@ -12,8 +12,6 @@ from benchmarks.ours import nlh
 from benchmarks.scoring import blurred, false_ridges, mean_psnr, psnr, score, unchanged
 
 GAUSSIAN_CASES = (("set12", 15), ("set12", 25), ("set12", 50), ("bsd68", 25), ("cbsd68", 25))
-# The FMD fields on which constants may be tuned; the other eight are held out.
-FMD_TUNING_FIELDS = ("WideField_BPAE_G", "WideField_BPAE_B", "TwoPhoton_BPAE_G", "TwoPhoton_MICE")
 TUNING_SETS = ("polyu", "renoir", "n2f_confocal", "micro_pairs")
 
 
@@ -37,7 +35,6 @@ def microscopes(options: Options) -> None:
     names = np.array([pair.name.rpartition("_")[0] for pair in pairs])
     groups = {
         "all": np.full(len(pairs), True),
-        "fields held out from tuning": ~np.isin(names, FMD_TUNING_FIELDS),
         **{
             kind: np.char.startswith(names, kind) for kind in ("Confocal", "TwoPhoton", "WideField")
         },
