@@ -17,7 +17,7 @@ from benchmarks import datasets
 from benchmarks.command import Options, print_table, run
 from benchmarks.datasets import PEAK, Array, Pair
 from benchmarks.ours import nlh
-from benchmarks.scoring import Denoiser, Scores, mean_psnr, score, unchanged
+from benchmarks.scoring import Denoiser, Scores, mean_psnr, score, unchanged, uphill
 from nlh_cy._core.passes import Step
 from nlh_cy._method import published, recipes
 from nlh_cy.noise import _sigma
@@ -192,11 +192,7 @@ def _tuned(make: Callable[..., Denoiser], knobs: int, pairs: Sequence[Pair]) -> 
     """Climb to the factors with which `make` scores best on crops of every second image."""
     crops = [pair.cropped(TUNING_SIDE) for pair in pairs[::2]]
     quality = cache(lambda steps: mean_psnr(make(*(TUNING_FACTOR**k for k in steps)), crops))
-    moves = np.vstack([np.eye(knobs, dtype=int), -np.eye(knobs, dtype=int)])
-    best = (0,) * knobs
-    while (better := max([best, *map(tuple, (best + moves).tolist())], key=quality)) != best:
-        best = better
-    return tuple(TUNING_FACTOR**k for k in best)
+    return tuple(TUNING_FACTOR**k for k in uphill(quality, (0,) * knobs))
 
 
 def grouping(options: Options) -> None:

@@ -1,5 +1,6 @@
 """PSNR and SSIM as the literature reports them: peak 255, output clipped and not rounded."""
 
+import sys
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache, partial
@@ -95,16 +96,24 @@ def best_blur(
 
     quality = cache(lambda steps: judge(blur(steps, noisy)))
     best = (6,) * len(groups)
-    for stride in (4, 2, 1):  # uphill, in ever finer steps
-        moves = stride * np.vstack(
-            [np.eye(len(groups), dtype=int), -np.eye(len(groups), dtype=int)]
-        )
-        while True:
-            near = np.clip(best + moves, 0, len(BLUR_WIDTHS) - 1)
-            if (better := max([best, *map(tuple, near)], key=quality)) == best:
-                break
-            best = better
+    for stride in (4, 2, 1):
+        best = uphill(quality, best, stride, (0, len(BLUR_WIDTHS) - 1))
     return partial(blur, best)
+
+
+def uphill(
+    quality: Callable[[tuple[int, ...]], float],
+    best: tuple[int, ...],
+    stride: int = 1,
+    bounds: tuple[int, int] = (-sys.maxsize, sys.maxsize),
+) -> tuple[int, ...]:
+    """Step along one axis at a time, for as long as that raises the quality."""
+    moves = stride * np.vstack([np.eye(len(best), dtype=int), -np.eye(len(best), dtype=int)])
+    while True:
+        near = np.clip(best + moves, *bounds).tolist()
+        if (better := max([best, *map(tuple, near)], key=quality)) == best:
+            return best
+        best = better
 
 
 def blurred(pair: Pair) -> Array:

@@ -17,9 +17,8 @@ _POOL = 4  # cells
 _FIELD_REACH = 32  # Pools; a σ of 32 pixels, over which peaks and pits are counted.
 _SURPLUS = (0.012, 0.025)  # From this a field is one of spots in part, and in full.
 _PIT = 3.0  # peaks that a pit outweighs, since noise with long tails has more of both
-_PER_RELIEF = (
-    3.0  # More leaves fewer specks in nuclei, and less light in the faint spots on a cell.
-)
+# More leaves fewer specks in nuclei, and less light in the faint spots on a cell.
+_PER_RELIEF = 3.0
 # A peak that the filter kept has lost only its skirt, which this share makes up for. On a relief of
 # more σ than the second it is likelier to be texture.
 _SKIRT_SHARE, _LOW_RELIEF = 0.5, 0.15

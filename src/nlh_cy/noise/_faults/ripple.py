@@ -65,7 +65,7 @@ def _sharpest_peak(tiles: Floats) -> Wave | None:
     from scipy.fft import rfft2
 
     window, weights = _window_and_weights(*tiles.shape[1:])
-    spectra = rfft2((tiles - tiles.mean(axis=(1, 2), keepdims=True)) * window)
+    spectra = rfft2(_centred(tiles) * window)
     power = np.sum(spectra.real**2 + spectra.imag**2, axis=0)
     ranked = (power * weights).ravel()
     highest = np.argpartition(ranked, -4)[-4:]
