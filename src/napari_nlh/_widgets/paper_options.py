@@ -33,8 +33,6 @@ _FIELDS = {
 
 
 class PaperOptions:
-    """`Preset` checks the values, so the ranges here are only wide enough to hold them."""
-
     def __init__(self, on_change: Callable[[], object]) -> None:
         self._on_change = on_change
         self.method = combo_box(
@@ -47,6 +45,30 @@ class PaperOptions:
                 ("Paper, own parameters", "custom"),
             ],
         )
+        self.table: _Table | None = None  # Few need it, and it takes a third of a panel's time.
+        self.group = column(field(self.method))
+        self.method.changed.connect(self._on_method_chosen)
+
+    def preset(self) -> str | Preset | None:
+        """The preset that replaces Quality, if any. ValueError if the parameters are absurd."""
+        if self.table and self.method.value == "custom":
+            return self.table.preset()
+        return "paper" if self.method.value == "paper" else None
+
+    def _on_method_chosen(self) -> None:
+        is_custom = self.method.value == "custom"
+        if is_custom and not self.table:
+            self.table = _Table(self._on_change)
+            self.group.append(self.table.group)
+        if self.table:
+            self.table.group.visible = is_custom
+        self._on_change()
+
+
+class _Table:
+    """`Preset` checks the values, so the ranges here are only wide enough to hold them."""
+
+    def __init__(self, on_change: Callable[[], object]) -> None:
         self.parameters = {name: _control(name, *texts) for name, texts in _FIELDS.items()}
         self.gaussian_button = button(
             "Gaussian values",
@@ -58,30 +80,20 @@ class PaperOptions:
             "Fill in the paper's parameters for photographs.",
             lambda: self._fill(Preset.camera()),
         )
-        self._table = column(
+        self.group = column(
             row(self.gaussian_button, self.camera_button),
             *(field(control, _LABEL_WIDTH) for control in self.parameters.values()),
         )
-        self._table.visible = False
-        self.group = column(field(self.method), self._table)
         self._fill(Preset())
-        for control in (self.method, *self.parameters.values()):
-            control.changed.connect(self._refresh)
+        for control in self.parameters.values():
+            control.changed.connect(on_change)
 
-    def preset(self) -> str | Preset | None:
-        """The preset that replaces Quality, if any. ValueError if the parameters are absurd."""
-        if self.method.value == "custom":
-            values = {name: round(control.value, 4) for name, control in self.parameters.items()}
-            return Preset(**values)
-        return "paper" if self.method.value == "paper" else None
+    def preset(self) -> Preset:
+        return Preset(**{name: round(each.value, 4) for name, each in self.parameters.items()})
 
     def _fill(self, preset: Preset) -> None:
         for name, control in self.parameters.items():
             control.value = getattr(preset, name)
-
-    def _refresh(self) -> None:
-        self._table.visible = self.method.value == "custom"
-        self._on_change()
 
 
 def _control(name: str, label: str, tooltip: str) -> Any:
