@@ -21,6 +21,7 @@ from nlh_cy.io._image.traits import Traits
 from nlh_cy.io._image.values import Block, Rounding
 from .denoiser import Assumption, most_in_memory
 from .settings import Settings
+from .writing import writing_behind
 
 _LABELS = "looks like a segmentation, with flat regions and no noise, and was copied unchanged"
 
@@ -189,11 +190,12 @@ class Job:
         self.tick()
         supply = self.supplies[image]
         self._note_labels(image)
-        for region, block in supply.blocks(self, self._rounding(image), chunks):
-            result[region] = block.values
-            self._clipped += block.clipped
-            self.note(*block.notes)
-            self.advance(block.values.size)
+        with writing_behind(result) as write:
+            for region, block in supply.blocks(self, self._rounding(image), chunks):
+                write(region, block.values)
+                self._clipped += block.clipped
+                self.note(*block.notes)
+                self.advance(block.values.size)
 
     def skip(self, image: Image) -> None:
         """For an image that the output holds already, as the input does."""
