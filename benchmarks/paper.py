@@ -5,6 +5,7 @@ from dataclasses import replace
 from functools import cache, partial
 from itertools import product
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any
 from unittest.mock import patch
 
@@ -327,9 +328,10 @@ def order(options: Options) -> None:
     def swapped(values: Array) -> Array:
         return values[[-1, *range(1, len(values) - 1), 0]]
 
-    def plain_pass(noisy: Array, pilot: Array, step: Step, limits: Array, *rest: Any) -> Array:
-        unused = np.ones((len(noisy), step.patch_size**2))
-        return np.float32(oracle.filter_pass(noisy, pilot, step, limits, unused, rest[1]))
+    def plain_pass(noisy: Array, pilot: Array, given: tuple[Any, ...], *rest: Any) -> Array:
+        step, channels, limits, _ = given
+        unused = np.ones((channels, step.patch_size**2))
+        return np.float32(oracle.filter_pass(noisy, pilot, step, limits, unused, rest[0]))
 
     variants: dict[str, tuple[str, dict[str, Any]]] = {
         "As it is": (PUBLISHED_WHOLE, {"nearest_rows": nearest_rows}),
@@ -347,6 +349,7 @@ def order(options: Options) -> None:
         for name, (printed, changes) in variants.items():
             with (
                 patch.object(published, "filter_pass", plain_pass),
+                patch.object(published, "Limits", SimpleNamespace(of=lambda *given: given)),
                 patch.multiple(oracle, **changes),
             ):
                 ours = score(nlh(CAMERA), pairs)

@@ -16,6 +16,7 @@ from benchmarks.command import Options, print_table, run
 from benchmarks.datasets import Pair
 from benchmarks.timing import timed
 from nlh_cy._core import kernels, passes, sweeps
+from nlh_cy._core.job import Joined
 from nlh_cy._core.threads import Runner
 
 # In the order of the core's timers.
@@ -39,35 +40,19 @@ class Profile:
 
 def profile(pair: Pair, preset: str) -> Profile:
     """Run once on one thread, with the core's stopwatch on."""
-    found, ticks = Profile(), {}
-    options = {"channel_axis": pair.channel_axis, "workers": 1}
-    run_job, factors_of = Runner.run, passes._factors
+    found, options = Profile(), {"channel_axis": pair.channel_axis, "workers": 1}
+    run_job, timed_passes = Runner.run, []
 
-    def timed_pass(*arguments: Any) -> Any:
-        job = kernels.Pass(*arguments)
-        ticks[job] = job.time_steps()[0]
+    def timed_pass(noisy: Any, estimate: Any, step: passes.Step, *rest: Any) -> Any:
+        job = kernels.Pass(noisy, estimate, step, *rest)
+        timed_passes.append((job, step, job.time_steps()[0], []))
         return job
 
-    def counted_factors(*arguments: Any) -> Any:
-        """References whose factor is 0 are left out."""
-        factors, step = factors_of(*arguments), arguments[-1]
-        references, pixels = (factors > 0).sum(), step.patch_size**2
-        terms = step.patches_per_group // step.column_step
-        found.multiply_adds["Patch search"] += (
-            references * pixels / step.search_step**2 * (2 * step.radius + 1) ** 2
-        )
-        found.multiply_adds["Row grouping"] += (
-            references * pixels * math.ceil(pixels / step.row_step) * terms
-        )
-        return factors
-
     def timed_run(runner: Runner, job: Any, *items: int) -> None:
-        before = ticks[job].copy() if job in ticks else None
         _, seconds = timed(run_job, runner, job, *items, clock=time.perf_counter)
-        if before is not None:
-            spent = ticks[job] - before
-            found.seconds.update(dict(zip(STEPS, seconds * spent / spent.sum(), strict=True)))
-        elif isinstance(job, kernels.Merge | kernels.Average):
+        if isinstance(job, Joined):
+            timed_passes[-1][-1].append(seconds)
+        elif isinstance(job, kernels.Merge):
             found.seconds["Aggregation"] += seconds
         elif isinstance(job, sweeps.ThresholdCosine):
             found.seconds["Cosine filter"] += seconds
@@ -76,18 +61,20 @@ def profile(pair: Pair, preset: str) -> Profile:
     noise = nlh_cy.estimate_noise(pair.noisy, **options)
     found.seconds["Noise estimate"] = time.perf_counter() - start
     with (
-        patch.object(
-            passes,
-            "kernels",
-            SimpleNamespace(Pass=timed_pass, Merge=kernels.Merge, Average=kernels.Average),
-        ),
-        patch.object(passes, "_factors", counted_factors),
+        patch.object(passes, "kernels", SimpleNamespace(**vars(kernels) | {"Pass": timed_pass})),
         patch.object(Runner, "run", timed_run),
     ):
         nlh_cy.denoise_nlh(pair.noisy, noise=noise, preset=preset, **options)
-    found.seconds["Stabilising, pyramid, restoring and Python glue"] = (
-        time.perf_counter() - start - found.seconds.total()
-    )
+    whole = time.perf_counter() - start
+    for job, step, ticks, seconds in timed_passes:
+        found.seconds.update(dict(zip(STEPS, sum(seconds) * ticks / ticks.sum(), strict=True)))
+        pixels, terms = step.patch_size**2, step.patches_per_group // step.column_step
+        values = job.count_references() * pixels
+        found.multiply_adds["Patch search"] += (
+            values * ((2 * step.radius + 1) / step.search_step) ** 2
+        )
+        found.multiply_adds["Row grouping"] += values * math.ceil(pixels / step.row_step) * terms
+    found.seconds["Stabilising, pyramid, restoring and Python glue"] = whole - found.seconds.total()
     return found
 
 

@@ -32,7 +32,7 @@ def estimate_noise(
         As for `denoise_nlh`.
     repair
         The repairs that `denoise_nlh` will be asked for. Faults are sought in any case; this lowers
-        the evidence for those that it names, and `NoiseModel.describe` tells of them as repaired.
+        the evidence for those that it names, and `NoiseModel.describe` tells what will be done.
 
     Returns
     -------
@@ -53,7 +53,7 @@ def estimate_noise(
     check.check_progress(progress)
     check.warn_of_likely_colour(volume)
     with Runner(options.workers, progress) as runner:
-        sample = take_sample(volume, with_series=True)
+        sample = take_sample(volume, runner, with_series=True)
         with runner.part(0.7):
             model = estimate_model(sample, channels, runner)
         return with_faults(model, sample, channels, options.repair, runner)
@@ -107,7 +107,7 @@ def estimate_sigma_nlh(
     check.check_choice("method", method, tuple(METHODS))
     check.warn_of_likely_colour(volume)
     with Runner(check.check_workers(workers)) as runner:
-        sigmas = white_sigmas(take_sample(volume), method, runner)
+        sigmas = white_sigmas(take_sample(volume, runner), method, runner)
     if channel_axis is None or average_sigmas:
         return sum(sigmas) / max(len(sigmas), 1)
     return sigmas

@@ -23,7 +23,7 @@ from .noise._sigma import published_model
 
 
 def make_plan(volume: Volume, options: Options, runner: Runner) -> Plan:
-    sample = cache(lambda: take_sample(volume, with_series=bool(options.repair)))
+    sample = cache(lambda: take_sample(volume, runner, with_series=bool(options.repair)))
     with runner.part(0.8):
         model = _model(volume, sample, options, runner)
     if options.repair and not (model._faults and options.repair in (True, model._repair)):

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from nlh_cy import _core
 from nlh_cy._core import passes
-from nlh_cy._core.passes import Step, filter_pass, survey_groups
+from nlh_cy._core.passes import Limits, Step, filter_pass, survey_groups
 from nlh_cy._core.threads import Runner
 
 HARD = Step(wiener=False, patch_size=8, patches_per_group=16, rows_per_group=4, radius=7, spacing=6)
@@ -52,9 +52,11 @@ def limits(step, channels):
     return haar, rng.uniform(0.5, 2.5, (channels, step.patch_size**2))
 
 
-def run(noisy, estimate, step, tables, workers=1, origin=(0, 0)):
+def run(noisy, estimate, step, tables, workers=1, origin=(0, 0), **maps):
     with Runner(workers) as runner:
-        return filter_pass(noisy, estimate, step, *tables, origin, runner)
+        return filter_pass(
+            noisy, estimate, Limits.of(step, len(noisy), *tables), origin, runner, **maps
+        )
 
 
 @pytest.mark.parametrize("channels", [1, 3])
@@ -79,8 +81,7 @@ def test_pass_agrees_with_the_oracle_across_tiles(level):
 def test_a_level_scales_the_limits_where_it_lies(level, name):
     step, (noisy, estimate) = STEPS[name], planes(1, (40, 160))
     factors = np.tile(np.repeat(np.float32([0.5, 2]), 80), (40, 1))
-    with Runner(1) as runner:
-        result = filter_pass(noisy, estimate, step, *limits(step, 1), (0, 0), runner, factors)
+    result = run(noisy, estimate, step, limits(step, 1), level=factors)
     for factor, part in (0.5, np.s_[..., :50]), (2, np.s_[..., 110:]):
         expected = run(noisy, estimate, step, [factor * each for each in limits(step, 1)])
         np.testing.assert_allclose(result[part], expected[part], atol=1e-4)
@@ -89,8 +90,7 @@ def test_a_level_scales_the_limits_where_it_lies(level, name):
 def test_where_references_are_left_out_the_last_estimate_stays(level):
     step, (noisy, estimate) = replace(HARD, patches_per_group=1, spacing=8), planes(1, (64, 64))
     plain = np.repeat(np.int8([0, 2]), 4) + np.zeros((8, 1), np.int8)
-    with Runner(1) as runner:
-        result = filter_pass(noisy, estimate, step, *limits(step, 1), (0, 0), runner, None, plain)
+    result = run(noisy, estimate, step, limits(step, 1), plain=plain)
     stays = (result == estimate)[0, 8:56]
     assert (stays[:, :32].mean(), stays[:, 32:48].mean()) == (0, 0.75)
 
@@ -113,6 +113,16 @@ def test_any_number_of_threads_gives_the_same_bits(level, name):
     alone = run(*arguments)
     for workers in (2, 5):
         np.testing.assert_array_equal(run(*arguments, workers), alone)
+
+
+def test_batches_of_tiles_give_the_same_bits(level, monkeypatch):
+    """With one tile a thread, most batches begin and end inside a line of tiles."""
+    arguments = (*planes(1, (300, 300)), HARD, limits(HARD, 1))
+    whole = run(*arguments)
+    tiling = passes._tiling
+    monkeypatch.setattr(passes, "_tiling", lambda *given: (*tiling(*given)[:2], 1))
+    for workers in (1, 2, 4):
+        np.testing.assert_array_equal(run(*arguments, workers), whole)
 
 
 def test_each_level_is_really_vectorised(level):

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from nlh_cy._core.spots import Evidence, Tips
+from nlh_cy._core.spots import Evidence, Marks, Tips
 from nlh_cy._core.threads import Runner
 from nlh_cy._planes.cells import to_pixels
 
@@ -15,7 +15,7 @@ def planes(count, shape, seed=0):
 def evidence_of(shape):
     *inputs, sigmas = planes(5, shape)
     inputs[0] -= 0.5
-    evidence = Evidence(*inputs, sigmas + 0.5)
+    evidence = Evidence(*inputs, sigmas + 0.5, (0.5, 2))
     Runner(2).run(evidence)
     return evidence, *inputs, sigmas + 0.5
 
@@ -29,9 +29,10 @@ def test_evidence(shape):
     heights, kept = -added / sigmas / 0.187, (soft - around) / sigmas
     heights += np.minimum(2 * peaks, 1) * (heights > 0)
     is_plain = 1 / (1 + (kept / 0.4) ** 4)
+    surplus = heights.clip(0.5, 2) ** 2 - 0.25 - 3 * (heights.clip(-2, -0.5) ** 2 - 0.25)
     np.testing.assert_allclose(
-        [evidence.heights, evidence.peaks, evidence.is_plain, evidence.lift],
-        [heights, peaks**2, is_plain, kept * is_plain],
+        [evidence.heights, evidence.peaks, evidence.is_plain, evidence.lift, evidence.surplus],
+        [heights, peaks**2, is_plain, kept * is_plain, surplus],
         atol=1e-5,
     )
 
@@ -51,6 +52,13 @@ def test_tips(shape, lines_of_sigmas):
     np.testing.assert_allclose(added, share * (lost - is_plain * detail), atol=1e-5)
 
 
+def test_marks():
+    found, kept, most = planes(3, (37, 20)) * np.float32([0.03, 100, 1])[:, None, None]
+    expected = np.maximum(np.minimum(60 * found, 1), np.minimum(kept, most)) / (1 + kept / 300)
+    Runner(2).run(Marks(found, kept, most))
+    np.testing.assert_allclose(found, expected, atol=1e-6)
+
+
 def test_planes_of_two_sizes_are_refused():
     with pytest.raises(ValueError, match="one shape"):
-        Evidence(*planes(4, (5, 5)), *planes(1, (5, 4)))
+        Evidence(*planes(4, (5, 5)), *planes(1, (5, 4)), (1, 2))

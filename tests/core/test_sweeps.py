@@ -75,6 +75,10 @@ def test_resampling_is_a_product_with_two_matrices(level, shape):
     planes, (down, left), (across, right) = normal(*shape), *map(both, shape[-2:], (1, 2))
     result = resample(planes, down, across, Runner(2))
     np.testing.assert_allclose(result, left @ planes @ right.T, atol=1e-4)
+    plane, (times, wider) = planes.reshape(-1, *shape[-2:])[0], normal(2, *result.shape[-2:])
+    plus = np.tile(wider, 2)[:, : wider.shape[1]]
+    resample(plane, down, across, Runner(2), squared=True, times=times, plus=plus, in_place=True)
+    np.testing.assert_allclose(plus, wider + times * (left @ plane**2 @ right.T), atol=1e-3)
 
 
 @pytest.mark.parametrize(("shape", "spacing"), [((70, 13), 4), ((9, 40), 8), ((3, 2), 2)])

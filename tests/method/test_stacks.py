@@ -106,3 +106,10 @@ def test_blocks_have_no_seams(monkeypatch):
 def test_a_bad_region_is_named(region):
     with pytest.raises((TypeError, ValueError), match="region must be"):
         denoise_region(STILL, region)
+
+
+def test_a_part_agrees_with_the_whole_whatever_the_brightness_of_the_slices():
+    offsets = SIGMA * np.array([0, 3, -2, 7, 1, 0, 5, 2])[:, None, None]
+    noisy = with_noise(skimage.data.camera()[100:180, 100:400] + offsets)
+    part = np.s_[3:5, :, 200:]
+    assert rms(denoise_region(noisy, part, SIGMA) - denoise_nlh(noisy, SIGMA)[part]) < 0.01 * SIGMA

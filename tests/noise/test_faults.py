@@ -45,7 +45,7 @@ def test_a_fault_is_named_and_removed_only_on_request(kind):
     model = estimate_noise(spoilt)
     assert list(model.faults) == [name]
     assert f'repair="{name}"' in model.describe()
-    assert "Repaired: " in estimate_noise(spoilt, repair=True).describe()
+    assert "To be repaired: " in estimate_noise(spoilt, repair=True).describe()
     assert NoiseModel.from_json(model.to_json()) == model
     assert model.sigma == pytest.approx(SIGMA, rel=0.06)
     repaired, usual = denoise_nlh(spoilt, repair=True), denoise_nlh(plain)

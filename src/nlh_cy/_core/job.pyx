@@ -18,17 +18,36 @@ cdef class Job:
         """Do the items from `start` to `stop` on OpenMP threads numbered below `threads`."""
         cdef Py_ssize_t item
         for item in prange(start, stop, nogil=True, num_threads=threads, schedule="dynamic"):
-            work_without_denormals(self, item, threadid())
+            do_item(self, item, threadid())
 
     def run_serial(self, Py_ssize_t start, Py_ssize_t stop, int thread):
         """Do the items from `start` to `stop` here, with the scratch memory of `thread`."""
         cdef Py_ssize_t item
         with nogil:
             for item in range(start, stop):
-                work_without_denormals(self, item, thread)
+                do_item(self, item, thread)
 
 
-cdef inline void work_without_denormals(Job job, Py_ssize_t item, int thread) noexcept nogil:
+cdef class Joined(Job):
+    """Some items of a job, and then all of a lighter one, which keeps the last threads busy."""
+
+    cdef Job first, second
+    cdef Py_ssize_t start, count
+
+    def __init__(self, Job first not None, start, stop, Job second not None):
+        self.first, self.start, self.count, self.second = first, start, stop - start, second
+        self.size = self.count + second.size
+
+    cdef void work(self, Py_ssize_t item, int thread) noexcept nogil:
+        if item < self.count:
+            self.first.work(self.start + item, thread)
+        else:
+            self.second.work(item - self.count, thread)
+
+
+cdef inline void do_item(Job job, Py_ssize_t item, int thread) noexcept nogil:
     cdef unsigned mode = cpu.flush_denormals()
+    if job.keeps_denormals:
+        cpu.restore_denormals(mode)
     job.work(item, thread)
     cpu.restore_denormals(mode)

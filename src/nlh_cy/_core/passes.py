@@ -2,20 +2,20 @@
 
 import math
 from dataclasses import dataclass
-from functools import cache
-from typing import Any
+from functools import cache, lru_cache
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from . import kernels
+from .job import Job, Joined
 from .threads import Runner
 
 Floats = NDArray[np.float32]
 Origin = tuple[int, int]
-Plain = NDArray[
-    np.int8
-]  # by cell of 8×8 pixels: how often the references there may be halved, 0 to 2
+# By cell of 8×8 pixels: how often the references there may be halved, 0 to 2.
+Plain = NDArray[np.int8]
 
 LARGEST_PATCH = 32
 LARGEST_RADIUS = 64
@@ -26,7 +26,8 @@ _TILE_SIDE = 112  # Pixels. Smaller tiles fit the cache better, but load more ma
 # Multiply-adds, at some 10¹⁰ a second. They bound the wait for progress and for Ctrl-C.
 _TILE_COST = 2e8
 _BATCH_COST = 1e9
-_BATCH_BYTES = 6e6
+_BATCH_BYTES = 4e6
+_EVEN, _NOWHERE = np.ones((1, 1), np.float32), np.zeros((1, 1), np.int8)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -95,12 +96,34 @@ def cosine_basis(size: int) -> Floats:
     return np.asarray(basis, np.float32)
 
 
+@dataclass(frozen=True, eq=False)
+class Limits:
+    """The thresholds, or the Wiener filter's σ, of a step, as the kernels take them."""
+
+    step: Step
+    haar: Floats
+    cosine: Floats
+
+    @classmethod
+    def of(cls, step: Step, channels: int, haar: NDArray[Any], cosine: NDArray[Any]) -> Self:
+        """Each is that of one orthonormal coefficient.
+
+        `haar` is by channel, row and column of the group, and `cosine` by channel and frequency.
+        """
+        rows, columns, power = step.rows_per_group, step.patches_per_group, 1 + step.wiener
+        # The kernel does not normalise its Haar transform across rows.
+        spanned = np.array([rows, *(2 * (k & -k) for k in range(1, rows))])
+        padded = kernels.aligned((channels, rows, columns + -columns % kernels.VECTOR_LANES))
+        padded[...] = 1
+        padded[..., :columns] = (haar * np.sqrt(spanned)[:, None]) ** power
+        cosine = np.broadcast_to(cosine, (channels, step.patch_size**2)) ** power
+        return cls(step, padded, np.ascontiguousarray(cosine, np.float32))
+
+
 def filter_pass(
     noisy: Floats,
     estimate: Floats,
-    step: Step,
-    haar_limits: NDArray[np.floating[Any]],
-    cosine_limits: NDArray[np.floating[Any]],
+    limits: Limits,
     origin: Origin,
     runner: Runner,
     level: Floats | None = None,
@@ -108,40 +131,32 @@ def filter_pass(
 ) -> Floats:
     """Return the next estimate of finite planes, by channel, line and column.
 
-    Channel 0 guides the grouping. A limit is the threshold, or the Wiener filter's σ, of one
-    orthonormal coefficient: `haar_limits` by channel, row and column of the group, and
-    `cosine_limits` by channel and frequency. `origin` is the planes' place in the image.
+    Channel 0 guides the grouping. `origin` is the planes' place in the image.
     `level` is a plane of factors on the limits; a group takes that in the middle of its reference.
     Where the planes are `plain`, fewer references do.
     """
-    channels, height, width = noisy.shape
-    if estimate.shape != noisy.shape:
-        raise ValueError("The estimate must have the shape of the noisy planes.")
-    noisy, estimate = (_large_enough(planes, step) for planes in (noisy, estimate))
-    rows, columns = step.rows_per_group, step.patches_per_group
-    # The kernel does not normalise its Haar transform across rows.
-    spanned = np.array([rows, *(2 * (k & -k) for k in range(1, rows))])
-    haar = np.broadcast_to(haar_limits, (channels, rows, columns)) * np.sqrt(spanned)[:, None]
-    cosine = np.broadcast_to(cosine_limits, (channels, step.patch_size**2))
-    if step.wiener:
-        haar, cosine = haar**2, cosine**2
-
-    grid = _grid(noisy, step, origin)
-    per_tile = _references_per_tile(step, channels, max(map(len, grid)))
+    (channels, height, width), step = noisy.shape, limits.step
+    level, plain = _EVEN if level is None else level, _NOWHERE if plain is None else plain
+    if (
+        estimate.shape != noisy.shape
+        or len(limits.haar) != channels
+        or 0 in (level.size, plain.size)
+    ):
+        raise ValueError("The estimate, the limits and the maps must match the noisy planes.")
+    noisy, estimate = _large_enough(noisy, step), _large_enough(estimate, step)
+    phases = tuple((start - step.phase) % (2 * step.spacing) for start in origin)
+    grid, per_tile, per_thread = _tiling(step, noisy.shape, phases)
     job = kernels.Pass(noisy, estimate, step, *grid, per_tile, runner.threads)
-    tile_bytes = 4 * (channels + 1) * (per_tile * step.spacing + 2 * step.radius + 32) ** 2
-    per_thread = min(_BATCH_COST / (step.cost(channels) * per_tile**2), _BATCH_BYTES / tile_bytes)
-    batch = min(runner.threads * math.ceil(per_thread), job.size)
-    job.prepare(step, haar, cosine, _factors(level, plain, grid, origin, step), batch)
-    totals = np.zeros((channels + 1, *noisy.shape[1:]), np.float32)
+    batch = runner.threads * per_thread
+    # A batch is merged while the next one runs.
+    job.prepare(step, (limits.haar, limits.cosine), level, plain, phases, min(2 * batch, job.size))
+    sums, counts, merge = np.empty_like(noisy), np.empty_like(noisy[0]), Job()
     for start in runner.each(range(0, job.size, batch)):
         stop = min(start + batch, job.size)
-        runner.run(job, start, stop)
-        merge = kernels.Merge(job, start, stop, totals)
-        runner.run(merge)
-    average = kernels.Average(totals, estimate, step.keep)
-    runner.run(average)
-    return totals[:-1, :height, :width]
+        runner.run(Joined(job, start, stop, merge))
+        merge = kernels.Merge(job, start, stop, sums, counts, step.keep)
+    runner.run(merge)
+    return sums[:, :height, :width]
 
 
 def survey_groups(plane: Floats, step: Step, runner: Runner) -> Floats:
@@ -149,44 +164,14 @@ def survey_groups(plane: Floats, step: Step, runner: Runner) -> Floats:
     if step.rows_per_group < 2 or min(plane.shape) < step.smallest_side:
         raise ValueError("The plane and the groups are too small for a survey.")
     planes = _large_enough(plane[None], step)
-    lines, columns = _grid(planes, step, (0, 0))
-    per_tile = _references_per_tile(step, 1, max(len(lines), len(columns)))
+    (lines, columns), per_tile, per_thread = _tiling(step, planes.shape, (-step.phase,) * 2)
     job = kernels.Survey(planes, planes, step, lines, columns, per_tile, runner.threads)
     sigmas = np.zeros((len(lines), len(columns)), np.float32)
     job.write_to(sigmas.reshape(-1))
-    batch = runner.threads * math.ceil(_BATCH_COST / (step.cost() * per_tile**2))
+    batch = runner.threads * per_thread
     for start in runner.each(range(0, job.size, batch)):
         runner.run(job, start, min(start + batch, job.size))
     return sigmas
-
-
-def _factors(
-    level: Floats | None,
-    plain: Plain | None,
-    grid: list[NDArray[np.intp]],
-    origin: Origin,
-    step: Step,
-) -> Floats:
-    """On each reference's limits; 0 leaves it out."""
-
-    def at_references(values: NDArray[Any], cell: int) -> NDArray[Any]:
-        for axis, corners in enumerate(grid):
-            values = values.take((corners + step.patch_size // 2) // cell, axis, mode="clip")
-        return values
-
-    factors = np.ones([len(corners) for corners in grid], np.float32)
-    if level is not None:
-        # A limit may be infinite, and 0 × ∞ must not come about.
-        factors *= at_references(level, 1).clip(1e-6, 1e9) ** (1 + step.wiener)
-    if plain is not None:
-        down, across = (
-            (corners + start - step.phase) // step.spacing & 1
-            for corners, start in zip(grid, origin, strict=True)
-        )
-        # A chessboard is left out first, and then every other line. The edges always stay.
-        needs = np.where(down[:, None] != across, 1, 3 - down[:, None])
-        factors[1:-1, 1:-1] *= (at_references(plain, 8) < needs)[1:-1, 1:-1]
-    return factors.ravel()
 
 
 def _large_enough(planes: Floats, step: Step) -> Floats:
@@ -196,17 +181,26 @@ def _large_enough(planes: Floats, step: Step) -> Floats:
     return np.ascontiguousarray(planes, np.float32)
 
 
-def _references_per_tile(step: Step, channels: int, across: int) -> int:
-    """Along each side. Tiles of one size share the threads evenly."""
-    most = max(min(_TILE_SIDE // step.spacing, int(math.sqrt(_TILE_COST / step.cost(channels)))), 1)
-    return math.ceil(across / math.ceil(across / most))
-
-
-def _grid(planes: Floats, step: Step, origin: Origin) -> list[NDArray[np.intp]]:
-    return [
-        reference_corners(start - step.phase, side - step.patch_size, step.spacing)
-        for start, side in zip(origin, planes.shape[1:], strict=True)
+@lru_cache(128)
+def _tiling(
+    step: Step, shape: tuple[int, ...], phases: tuple[int, ...]
+) -> tuple[list[NDArray[np.intp]], int, int]:
+    """The references' corners by axis, their number along a tile, and a thread's tiles a batch."""
+    grid = [
+        reference_corners(phase, side - step.patch_size, step.spacing)
+        for phase, side in zip(phases, shape[1:], strict=True)
     ]
+    cost, across = step.cost(shape[0]), max(map(len, grid))
+    per_tile = max(min(_TILE_SIDE // step.spacing, int(math.sqrt(_TILE_COST / cost))), 1)
+    # The last tiles are half as wide, so that the threads end together.
+    tiles = math.ceil(across / per_tile + 0.5) - 0.5 if across > 1.25 * per_tile else 1
+    per_tile = math.ceil(across / tiles)
+    tile_bytes = 4 * (shape[0] + 1) * (per_tile * step.spacing + 2 * step.radius + 32) ** 2
+    return (
+        grid,
+        per_tile,
+        math.ceil(min(_BATCH_COST / cost / per_tile**2, _BATCH_BYTES / tile_bytes)),
+    )
 
 
 def reference_corners(start: int, last: int, spacing: int) -> NDArray[np.intp]:

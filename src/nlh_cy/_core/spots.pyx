@@ -21,6 +21,9 @@ cdef float PLAIN = 0.4
 cdef float TIP_START = 0.56, TIP_END = 0.7
 # In σ: fine detail up to this, on a faint spot, is noise that the filter kept.
 cdef float KEPT_NOISE = 0.3
+cdef float PIT = 3  # peaks that a pit outweighs, since noise with long tails has more of both
+cdef float SPREAD = 60  # Widens a spot's mark to its skirt.
+cdef float FAR_ABOVE_NOISE = 300  # Such a peak has lost nothing; a hot pixel must not be spread.
 
 
 cdef class Evidence(Job):
@@ -28,44 +31,65 @@ cdef class Evidence(Job):
 
     `heights` has what was removed and a little of what was kept; `peaks` the square of how sharply
     the result falls off; `is_plain` how free of structure it is, 0 to 1; and `lift` its height.
+    `surplus` is what the heights between two `bounds` say for a field of spots.
     """
 
     cdef const float[:, ::1] added, cells, soft, around, sigmas
     cdef float[:, :, ::1] fields
-    cdef readonly object heights, peaks, is_plain, lift
+    cdef readonly object heights, peaks, is_plain, lift, surplus
+    cdef float low, high
 
-    def __init__(self, added, cells, soft, around, sigmas):
+    def __init__(self, added, cells, soft, around, sigmas, bounds):
         """The change and the result by cell, and the result blurred a little and much."""
         require_shape(cells.shape, sigmas, added, soft, around)
         self.added, self.cells, self.soft, self.around = added, cells, soft, around
         self.sigmas = sigmas
-        fields = np.empty((4, *cells.shape), np.float32)
+        self.low, self.high = bounds
+        fields = np.empty((5, *cells.shape), np.float32)
         self.fields = fields
-        self.heights, self.peaks, self.is_plain, self.lift = fields
+        self.heights, self.peaks, self.is_plain, self.lift, self.surplus = fields
         self.size = (len(cells) + BAND - 1) // BAND
 
     cdef void work(self, Py_ssize_t item, int thread) noexcept nogil:
-        cdef Py_ssize_t width = self.cells.shape[1], y, x
-        cdef const float* sigmas
-        cdef float* peaks
-        cdef float scale, height, peak, kept, ratio, is_plain
+        cdef Py_ssize_t y
         for y in range(item * BAND, min((item + 1) * BAND, self.cells.shape[0])):
-            sigmas, peaks = line_of(self.sigmas, y), &self.fields[1, y, 0]
-            least_curvature(
-                &self.cells[max(y - 1, 0), 0], &self.cells[y, 0], line_of(self.cells, y + 1), width,
-                peaks,
-            )
-            for x in range(width):
-                scale = 1 / sigmas[x]
-                height = self.added[y, x] * scale * (-1 / NOISE_IN_LOST)
-                peak = larger(peaks[x], 0) * scale
-                kept = (self.soft[y, x] - self.around[y, x]) * scale
-                ratio = smaller(fabsf(kept), 1e3) * (1 / PLAIN)
-                is_plain = 1 / (1 + (ratio * ratio) * (ratio * ratio))
-                self.fields[0, y, x] = height + smaller(2 * peak, <float>(height > 0))
-                peaks[x] = peak * peak
-                self.fields[2, y, x] = is_plain
-                self.fields[3, y, x] = kept * is_plain
+            self.measure_peaks(y)
+            self.measure_surroundings(y)
+
+    cdef void measure_peaks(self, Py_ssize_t y) noexcept nogil:
+        cdef Py_ssize_t width = self.cells.shape[1], x
+        cdef const float* sigmas = line_of(self.sigmas, y)
+        cdef const float* added = &self.added[y, 0]
+        cdef float* heights = &self.fields[0, y, 0]
+        cdef float* peaks = &self.fields[1, y, 0]
+        cdef float* surplus = &self.fields[4, y, 0]
+        cdef float height, peak, size, low = self.low, high = self.high
+        least_curvature(
+            &self.cells[max(y - 1, 0), 0], &self.cells[y, 0], line_of(self.cells, y + 1), width,
+            peaks,
+        )
+        for x in range(width):
+            height = added[x] / sigmas[x] * (-1 / NOISE_IN_LOST)
+            peak = larger(peaks[x], 0) / sigmas[x]
+            heights[x] = height + smaller(2 * peak, <float>(height > 0))
+            peaks[x] = peak * peak
+        for x in range(width):
+            size = smaller(larger(fabsf(heights[x]), low), high)
+            surplus[x] = (size * size - low * low) * (1 - (1 + PIT) * (heights[x] < 0))
+
+    cdef void measure_surroundings(self, Py_ssize_t y) noexcept nogil:
+        cdef const float* sigmas = line_of(self.sigmas, y)
+        cdef const float* soft = &self.soft[y, 0]
+        cdef const float* around = &self.around[y, 0]
+        cdef float* is_plain = &self.fields[2, y, 0]
+        cdef float* lift = &self.fields[3, y, 0]
+        cdef Py_ssize_t x
+        cdef float kept, ratio
+        for x in range(self.cells.shape[1]):
+            kept = (soft[x] - around[x]) / sigmas[x]
+            ratio = smaller(fabsf(kept), 1e3) * (1 / PLAIN)
+            is_plain[x] = 1 / (1 + (ratio * ratio) * (ratio * ratio))
+            lift[x] = kept * is_plain[x]
 
 
 cdef inline void least_curvature(
@@ -87,6 +111,31 @@ cdef inline float curvature_at(
         larger(above[x] + below[x], line[left] + line[right]),
         larger(above[left] + below[right], above[right] + below[left]),
     )
+
+
+cdef class Marks(Job):
+    """Turns what was `found` into the least share of the change to undo in each cell, in place.
+
+    A peak that the filter has `kept` is marked too, up to the `most`.
+    """
+
+    cdef float[:, ::1] found
+    cdef const float[:, ::1] kept, most
+
+    def __init__(self, found, kept, most):
+        require_shape(found.shape, kept, kept, most)
+        self.found, self.kept, self.most = found, kept, most
+        self.size = (len(found) + BAND - 1) // BAND
+
+    cdef void work(self, Py_ssize_t item, int thread) noexcept nogil:
+        cdef Py_ssize_t width = self.found.shape[1], k
+        cdef float* found = &self.found[0, 0]
+        cdef const float* kept = &self.kept[0, 0]
+        cdef const float* most = &self.most[0, 0]
+        cdef float mark
+        for k in range(item * BAND * width, min((item + 1) * BAND, self.found.shape[0]) * width):
+            mark = larger(smaller(SPREAD * found[k], 1), smaller(kept[k], most[k]))
+            found[k] = mark / (1 + kept[k] * (1 / FAR_ABOVE_NOISE))
 
 
 cdef class Tips(Job):

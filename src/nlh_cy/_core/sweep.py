@@ -8,15 +8,13 @@ from numpy.typing import NDArray
 
 from . import sweeps
 from .passes import Floats, Origin, reference_corners
-from .threads import Runner
+from .threads import Runner, run_light
 
 BLOCK = 8
 SPACING = BLOCK // 2
 WARP_CELL = 16
 _WIDEST_VECTOR = 16
 _TAPS = np.arange(-3, 5)
-_ONE_THREAD = Runner(1)
-_WORTH_THREADS = 200_000  # values. Fewer are done before a thread has woken.
 
 
 def block_energies(tiles: Floats, sets: NDArray[np.intp], runner: Runner) -> Floats:
@@ -75,15 +73,12 @@ def threshold_cosine(
     count, height, width = planes.shape
     if spacing not in (1, 2, 4, 8) or (level is not None and level.shape != (height, width)):
         raise ValueError("The spacing must divide a block, and the level must match the planes.")
-    rim = (BLOCK, BLOCK), (BLOCK, -(width + BLOCK) % _WIDEST_VECTOR + _WIDEST_VECTOR)
-    source = np.pad(planes.astype(np.float32, copy=False), ((0, 0), *rim), "symmetric")
-    level = None if level is None else np.ascontiguousarray(np.pad(level, rim, "edge"), np.float32)
-    limits = np.ascontiguousarray(np.broadcast_to(limits, (count, BLOCK**2)), np.float32)
+    if limits.shape != (count, BLOCK**2):
+        raise ValueError("Each plane must have a limit for each frequency.")
+    source, limits = (np.ascontiguousarray(each, np.float32) for each in (planes, limits))
     target = np.empty(planes.shape, np.float32)
     first_top = 1 + (-origin[0] - 1) % spacing
-    job = sweeps.ThresholdCosine(
-        np.ascontiguousarray(source), limits, level, first_top, spacing, target, runner.threads
-    )
+    job = sweeps.ThresholdCosine(source, limits, level, first_top, spacing, target, runner.threads)
     runner.run(job)
     return target
 
@@ -112,19 +107,33 @@ class Taps:
 
 
 def resample(
-    planes: NDArray[Any], down: Taps, across: Taps, runner: Runner | None = None
+    planes: NDArray[Any],
+    down: Taps,
+    across: Taps,
+    runner: Runner | None = None,
+    *,
+    squared: bool = False,
+    times: Floats | None = None,
+    plus: Floats | None = None,
+    in_place: bool = False,
 ) -> Floats:
-    """Apply a map to each of the last two axes."""
+    """Apply a map to each of the last two axes of the planes, or of their squares.
+
+    The result for a single plane can be multiplied by `times` and then added to `plus`, even in
+    place, while it is in the cache.
+    """
+    shape = *planes.shape[:-2], len(down.first), len(across.first)
     if planes.shape[-2:] != (down.size, across.size):
         raise ValueError("The maps must have been made for the planes.")
-    result = np.empty((*planes.shape[:-2], len(down.first), len(across.first)), np.float32)
+    if (times is not None and times.shape != shape) or (plus is not None and plus.shape != shape):
+        raise ValueError("The factors and the terms must have the shape of the result.")
+    result = plus if in_place and plus is not None else np.empty(shape, np.float32)
     if result.size:
-        source = np.ascontiguousarray(planes, np.float32).reshape(-1, *planes.shape[-2:])
-        target = result.reshape(-1, *result.shape[-2:])
-        is_large = max(source.size, target.size) > _WORTH_THREADS
-        runner = runner if runner and is_large else _ONE_THREAD
-        maps = down.first, down.weights, across.first, across.weights
-        runner.run(sweeps.Resample(source, *maps, target, runner.threads))
+        source = np.ascontiguousarray(planes, np.float32).reshape(-1, down.size, across.size)
+        target = result[None] if result.ndim == 2 else result.reshape(-1, *shape[-2:])
+        threads = runner.threads if runner else 1
+        job = sweeps.Resample(source, down, across, squared, times, plus, target, threads)
+        run_light(job, max(source.size, target.size), runner)
     return result
 
 

@@ -3,6 +3,7 @@
 Nothing here checks its arguments: `sweep.py` does, and is the only caller.
 """
 
+from cython cimport view
 from libc.string cimport memcpy
 
 from nlh_cy._core.aggregate cimport transpose_matrix
@@ -10,8 +11,8 @@ from nlh_cy._core.dct cimport restore_line, transform_line, transform_square
 from nlh_cy._core.job cimport Job
 from nlh_cy._core.shrink cimport wiener_gain
 from nlh_cy._core.simd cimport (
-    LANES, add_to, fill, load, one_if_less, reciprocal, splat, store, transpose, vec, vectors_for,
-    zero_below,
+    LANES, add_floats, add_to, fill, load, one_if_less, reciprocal, splat, store, transpose, vec,
+    vectors_for, zero_below,
 )
 
 import numpy as np
@@ -158,34 +159,40 @@ cdef class ThresholdCosine(Job):
     """
 
     cdef const float[:, :, ::1] source
-    cdef const float[:, ::1] limits, level
+    cdef const float[:, ::1] limits
+    cdef const float[:, :] level
     cdef float[:, :, ::1] target, scratch
     cdef Py_ssize_t first_top, spacing, bands
     cdef bint has_level
 
     def __init__(self, source, limits, level, first_top, spacing, target, threads):
-        """`source` and `level` have a rim of one block, and two vectors more on the right."""
+        """Lines are counted from a block above the plane, which is mirrored beyond its edges."""
+        pitch = (vectors_for(source.shape[2] + SIZE) + vectors_for(SIZE)) * LANES
         self.source, self.limits, self.target = source, limits, target
         self.has_level = level is not None
-        self.level = level if self.has_level else source[0]
+        self.level = level
         self.first_top, self.spacing = first_top, spacing
-        self.scratch = np.zeros((threads, 2 * SIZE + 1 + 2 * BAND, source.shape[2]), np.float32)
+        self.scratch = np.empty((threads, 2 * SIZE + 2 + 2 * BAND, pitch), np.float32)
         self.bands = (target.shape[1] + BAND - 1) // BAND
         self.size = len(target) * self.bands
 
     cdef void work(self, Py_ssize_t item, int thread) noexcept nogil:
         cdef Py_ssize_t plane = item // self.bands, first = item % self.bands * BAND, y, x
         cdef Py_ssize_t lines = min(self.target.shape[1] - first, BAND)
-        cdef Py_ssize_t pitch = self.source.shape[2]
+        cdef Py_ssize_t pitch = self.scratch.shape[2]
         cdef Py_ssize_t top = self.first_top + first // self.spacing * self.spacing
         cdef float* kept = &self.scratch[thread, SIZE, 0]
         cdef float* weights = &self.scratch[thread, 2 * SIZE, 0]
         cdef float* sums = weights + pitch
         cdef float* totals = sums + BAND * pitch
+        cdef float* levels = totals + BAND * pitch
+        cdef float* columns = &self.scratch[thread, 0, 0]
         cdef float column[SIZE * LANES]
+        fill(levels, pitch, 1)
         fill(sums, 2 * BAND * pitch, 0)
         while top < first + lines + SIZE:
-            self.filter_line(plane, top, &self.scratch[thread, 0, 0], kept, weights)
+            self.load_line(plane, top, columns, levels)
+            self.filter_line(plane, columns, levels, kept, weights)
             for x in range(pitch // LANES):
                 restore_line(kept + x * LANES, pitch, column, LANES, SIZE)
                 for y in range(max(top - SIZE - first, 0), min(top - first, lines)):
@@ -201,22 +208,39 @@ cdef class ThresholdCosine(Job):
                     sums[y * pitch + SIZE + x] / totals[y * pitch + SIZE + x]
                 )
 
+    cdef void load_line(
+        self, Py_ssize_t plane, Py_ssize_t top, float* columns, float* levels
+    ) noexcept nogil:
+        """A line of blocks, transformed down the columns, and the level in the middle of each."""
+        cdef Py_ssize_t height = self.source.shape[1], width = self.source.shape[2], v, k, x, y
+        cdef Py_ssize_t pitch = self.scratch.shape[2]
+        cdef float* line
+        for k in range(SIZE):
+            line = columns + k * pitch + SIZE
+            y = mirrored(top - SIZE + k, height)
+            memcpy(line, &self.source[plane, y, 0], width * sizeof(float))
+            for x in range(-SIZE, 0):
+                line[x] = line[mirrored(x, width)]
+            for x in range(width, pitch - SIZE):
+                line[x] = line[mirrored(x, width)] if x < width + SIZE else 0
+        for v in range(pitch // LANES):
+            transform_line(columns + v * LANES, pitch, columns + v * LANES, pitch, SIZE)
+        y = min(max(top - SIZE // 2, 0), height - 1)
+        for x in range(pitch if self.has_level else 0):
+            levels[x] = self.level[y, min(max(x - SIZE // 2, 0), width - 1)]
+
     cdef void filter_line(
-        self, Py_ssize_t plane, Py_ssize_t top, float* columns, float* kept, float* weights
+        self, Py_ssize_t plane, const float* columns, const float* levels, float* kept,
+        float* weights,
     ) noexcept nogil:
         """Add up a line of blocks, still transformed down the columns, and their weights."""
-        cdef Py_ssize_t pitch = self.source.shape[2], v, k, x
+        cdef Py_ssize_t pitch = self.scratch.shape[2], v, k, x
         cdef const float* limits = &self.limits[plane, 0]
         cdef float block[SIZE * SIZE * LANES]
-        cdef vec level = splat(1), value, passed, weight
-        for v in range(pitch // LANES):
-            transform_line(
-                &self.source[plane, top, v * LANES], pitch, columns + v * LANES, pitch, SIZE
-            )
+        cdef vec level, value, passed, weight
         fill(kept, (SIZE + 1) * pitch, 0)
         for v in range(vectors_for(self.target.shape[2] + SIZE)):
-            if self.has_level:
-                level = load(&self.level[top + SIZE // 2, v * LANES + SIZE // 2])
+            level = load(levels + v * LANES)
             for k in range(SIZE):
                 transform_line(
                     columns + k * pitch + v * LANES, 1, block + k * SIZE * LANES, LANES, SIZE
@@ -236,6 +260,12 @@ cdef class ThresholdCosine(Job):
                         kept + k * pitch + v * LANES + x,
                         load(block + (k * SIZE + x) * LANES) * weight,
                     )
+
+
+cdef inline Py_ssize_t mirrored(Py_ssize_t place, Py_ssize_t size) noexcept nogil:
+    while not 0 <= place < size:
+        place = -1 - place if place < 0 else 2 * size - 1 - place
+    return place
 
 
 cdef class Warp(Job):
@@ -287,18 +317,22 @@ cdef class Resample(Job):
     cdef const float[:, :, ::1] source
     cdef const Py_ssize_t[::1] first_line, first_column
     cdef const float[:, ::1] down, across
-    cdef float[:, :, ::1] target
+    cdef const float[:, ::view.contiguous] times, plus
+    cdef float[:, :, ::view.contiguous] target
     cdef float[:, ::1] scratch
     cdef Py_ssize_t bands
+    cdef bint squared, has_times, has_plus
 
-    def __init__(self, source, first_line, down, first_column, across, target, threads):
-        self.source, self.target = source, target
-        self.first_line, self.down = first_line, down
-        self.first_column, self.across = first_column, across
-        widest = max(source.shape[2], target.shape[2])
+    def __init__(self, source, down, across, squared, times, plus, target, threads):
+        self.source, self.squared, self.target = source, squared, target
+        self.first_line, self.down = down.first, down.weights
+        self.first_column, self.across = across.first, across.weights
+        self.times, self.has_times = times, times is not None
+        self.plus, self.has_plus = plus, plus is not None
+        widest = max(self.source.shape[2], self.target.shape[2])
         self.scratch = np.zeros((2 * threads, vectors_for(widest) * LANES * LANES), np.float32)
-        self.bands = vectors_for(target.shape[1])
-        self.size = len(target) * self.bands
+        self.bands = vectors_for(self.target.shape[1])
+        self.size = self.target.shape[0] * self.bands
 
     cdef void work(self, Py_ssize_t item, int thread) noexcept nogil:
         cdef Py_ssize_t plane = item // self.bands, top = item % self.bands * LANES, y, x
@@ -309,32 +343,47 @@ cdef class Resample(Job):
         for y in range(lines):
             sum_lines(
                 &self.source[plane, self.first_line[top + y], 0], width, &self.down[top + y, 0],
-                self.down.shape[1], band + y * pitch,
+                self.down.shape[1], self.squared, band + y * pitch,
             )
         # Turned, a vector holds a column of the band.
         transpose_matrix(band, LANES, pitch, turned)
         for x in range(new_width):
             sum_lines(
                 turned + self.first_column[x] * LANES, LANES, &self.across[x, 0],
-                self.across.shape[1], band + x * LANES,
+                self.across.shape[1], False, band + x * LANES,
             )
         pitch = vectors_for(new_width) * LANES
         transpose_matrix(band, pitch, LANES, turned)
         for y in range(lines):
-            memcpy(&self.target[plane, top + y, 0], turned + y * pitch, new_width * sizeof(float))
+            self.write_line(turned + y * pitch, plane, top + y)
+
+    cdef void write_line(self, float* line, Py_ssize_t plane, Py_ssize_t y) noexcept nogil:
+        cdef Py_ssize_t width = self.target.shape[2], x
+        cdef const float* factors
+        if self.has_times:
+            factors = &self.times[y, 0]
+            for x in range(width):
+                line[x] *= factors[x]
+        if self.has_plus:
+            add_floats(line, &self.plus[y, 0], <int>width)
+        memcpy(&self.target[plane, y, 0], line, width * sizeof(float))
 
 
 cdef inline void sum_lines(
-    const float* lines, Py_ssize_t width, const float* weights, Py_ssize_t count, float* target
+    const float* lines, Py_ssize_t width, const float* weights, Py_ssize_t count, bint squared,
+    float* target,
 ) noexcept nogil:
     cdef Py_ssize_t v, x, k
-    cdef vec total
+    cdef vec total, values
+    cdef float value
     for v in range(width // LANES):
-        total = load(lines + v * LANES) * splat(weights[0])
-        for k in range(1, count):
-            total = total + load(lines + k * width + v * LANES) * splat(weights[k])
+        total = splat(0)
+        for k in range(count):
+            values = load(lines + k * width + v * LANES)
+            total = total + (values * values if squared else values) * splat(weights[k])
         store(target + v * LANES, total)
     for x in range(width // LANES * LANES, width):
-        target[x] = lines[x] * weights[0]
-        for k in range(1, count):
-            target[x] += lines[k * width + x] * weights[k]
+        target[x] = 0
+        for k in range(count):
+            value = lines[k * width + x]
+            target[x] += (value * value if squared else value) * weights[k]

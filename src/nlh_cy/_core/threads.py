@@ -21,6 +21,7 @@ Progress = Callable[[float], object]
 
 _MOST_THREADS = 256  # A block of an image has too few tiles to feed more.
 _REPORT_SECONDS = 0.02
+_WORTH_THREADS = 200_000  # values. Fewer are swept over before a thread has woken.
 
 # Appending to and removing from a list are atomic, so no lock can be left held across a fork.
 _running: list["Runner"] = []
@@ -127,18 +128,29 @@ class Runner:
             if is_over.is_set():
                 raise CancelledError
 
-        def start(item: Item) -> Future[Result]:
-            return pool.submit(work, item, Runner(1, stop_if_over))
+        def start(item: Item) -> tuple[Item, Future[Result]]:
+            return item, pool.submit(work, item, Runner(1, stop_if_over))
 
-        pool = ThreadPoolExecutor(threads, "nlh")
+        def help_out() -> bool:
+            """A caller that only waited would be one thread too many for the cores."""
+            for place, (item, future) in enumerate(started):
+                if future.cancel():
+                    started[place] = item, (done := Future[Result]())
+                    done.set_result(work(item, Runner(1, lambda _: self._report())))
+                    return True
+            return False
+
+        pool = ThreadPoolExecutor(threads - 1, "nlh")
         waiting = iter(items)
         try:
             started = deque(map(start, islice(waiting, 2 * threads)))
             for _ in self.each(items):
-                while not wait([started[0]], _REPORT_SECONDS).done:
-                    self._report()
+                while not started[0][1].done():
+                    if not help_out():
+                        wait([started[0][1]], _REPORT_SECONDS)
+                        self._report()
                 started.extend(map(start, islice(waiting, 1)))
-                yield started.popleft().result()
+                yield started.popleft()[1].result()
         finally:
             is_over.set()
             pool.shutdown(cancel_futures=True)
@@ -171,3 +183,11 @@ class Runner:
         if self._progress is not None and now - self._reported_at >= _REPORT_SECONDS:
             self._reported, self._reported_at = min(max(self._start, self._reported), 1.0), now
             self._progress(self._reported)
+
+
+def run_light(job: Job, values: int, runner: Runner | None) -> None:
+    """Do a job that takes a nanosecond or so for each of its `values`."""
+    if values < _WORTH_THREADS or runner is None:
+        job.run_serial(0, job.size, 0)
+    else:
+        runner.run(job)

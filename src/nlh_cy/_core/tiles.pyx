@@ -4,7 +4,8 @@ Nothing here checks its arguments: `passes.py` does, and is the only caller.
 """
 
 from libc.math cimport sqrtf
-from libc.stdint cimport uint64_t
+from libc.stdint cimport int8_t, uint64_t
+from libc.string cimport memset
 
 from nlh_cy._core.aggregate cimport count_patches, gather, scatter, sum_squares, transpose_matrix
 from nlh_cy._core.cosine cimport filter_cosine
@@ -17,28 +18,30 @@ from nlh_cy._core.shape cimport Shape
 from nlh_cy._core.shrink cimport average_rows, shrink_rows, weigh_rows
 from nlh_cy._core.simd cimport LANES, add_floats, fill
 
+import math
+from functools import lru_cache
+
 import numpy as np
 
 VECTOR_LANES = LANES
 
 cdef enum:
-    BAND = 32
+    BAND = 16
+    PLAIN_CELL = 8
 
 
 def aligned(shape, allocate=np.zeros):
     """An array that starts on a cache line."""
-    size = int(np.prod(shape))
+    size = math.prod(shape)
     raw = allocate(size + 16, np.float32)
-    skip = -raw.ctypes.data % 64 // 4
+    skip = -raw.__array_interface__["data"][0] % 64 // 4
     return raw[skip:skip + size].reshape(shape)
 
 
-def padded(table, pitch):
-    """Pad the last axis to whole vectors."""
-    result = aligned((*table.shape[:table.ndim - 1], pitch))
-    result[...] = 1
-    result[..., :table.shape[table.ndim - 1]] = table
-    return result
+@lru_cache(64)
+def offsets_in_window(radius, pitch):
+    span = np.arange(-radius, radius + 1, dtype=np.intc)
+    return (span[:, None] * pitch + span).ravel()
 
 
 cdef class Groups(Job):
@@ -80,8 +83,7 @@ cdef class Groups(Job):
             tile_pitch=((self.side + 15) // 16 | 1) * 16,
         )
         self.plane = self.shape.tile_pitch * self.side
-        span = np.arange(-step.radius, step.radius + 1, dtype=np.intc)
-        self.window_offsets = (span[:, None] * <int>self.shape.tile_pitch + span).ravel()
+        self.window_offsets = offsets_in_window(step.radius, self.shape.tile_pitch)
         self.arenas = aligned(
             (threads, lay_out(&scratch, &self.shape, self.plane, self.channels, NULL))
         )
@@ -157,8 +159,12 @@ cdef class Groups(Job):
         self.load_group(scratch, scratch.row_guide + at)
         find_rows(&shape, scratch.patches, scratch.spare, scratch.keys)
 
-    cdef bint is_wanted(self, Py_ssize_t reference) noexcept nogil:
+    cdef bint is_wanted(self, Py_ssize_t i, Py_ssize_t j) noexcept nogil:
         return True
+
+    def count_references(self):
+        places = np.ndindex(len(self.lines), len(self.columns))
+        return sum([self.is_wanted(i, j) for i, j in places])
 
     cdef void use_groups(
         self, Scratch* scratch, Py_ssize_t item, Py_ssize_t at, Py_ssize_t reference
@@ -181,7 +187,7 @@ cdef class Groups(Job):
         for i in range(first_line, min(first_line + self.per_tile, self.lines.shape[0])):
             for j in range(first_column, min(first_column + self.per_tile, self.columns.shape[0])):
                 at = (self.lines[i] - top) * self.shape.tile_pitch + self.columns[j] - left
-                if self.is_wanted(i * self.columns.shape[0] + j):
+                if self.is_wanted(i, j):
                     self.find_groups(&scratch, at)
                     self.use_groups(&scratch, item, at, i * self.columns.shape[0] + j)
         self.finish_tile(&scratch, item)
@@ -213,24 +219,45 @@ cdef class Pass(Groups):
 
     cdef const float[:, :, ::1] limits
     cdef const float[:, ::1] cosine_limits
-    cdef const float[::1] levels
+    cdef const float[:, :] level
+    cdef const int8_t[:, ::1] plain
     cdef float[:, ::1] buffers
     cdef float input_mix, cosine_weight
+    cdef Py_ssize_t spacing, top_phase, left_phase
     cdef bint wiener
 
-    def prepare(self, step, limits, cosine_limits, levels, buffers):
-        """`levels` has a factor on the limits for each reference patch, or 0 to leave it out."""
-        self.levels = levels
+    def prepare(self, step, limits, level, plain, phases, buffers):
+        """`phases` are the planes' place on a grid of twice the spacing."""
+        self.level, self.plain, self.spacing = level, plain, step.spacing
+        self.top_phase, self.left_phase = phases
         self.input_mix, self.wiener = step.input_mix, step.wiener
         self.cosine_weight = step.cosine_weight * step.rows_per_group / step.row_step
-        self.limits = padded(limits, self.shape.row_pitch)
-        self.cosine_limits = np.ascontiguousarray(cosine_limits, np.float32)
+        self.limits, self.cosine_limits = limits
         # The channels' sums, the counts, and the zeros that summing the counts runs into.
         overhang = step.patch_size * self.shape.tile_pitch
         self.buffers = aligned((buffers, (self.channels + 1) * self.plane + overhang), np.empty)
 
-    cdef bint is_wanted(self, Py_ssize_t reference) noexcept nogil:
-        return self.levels[reference] > 0
+    cdef bint is_wanted(self, Py_ssize_t i, Py_ssize_t j) noexcept nogil:
+        """A chessboard is left out first, and then every other line. The edges always stay."""
+        cdef Py_ssize_t top = self.lines[i], left = self.columns[j]
+        cdef Py_ssize_t down = (top + self.top_phase) // self.spacing & 1
+        cdef Py_ssize_t across = (left + self.left_phase) // self.spacing & 1
+        if not (0 < i < self.lines.shape[0] - 1 and 0 < j < self.columns.shape[0] - 1):
+            return True
+        return self.plain[
+            min((top + self.shape.patch_size // 2) // PLAIN_CELL, self.plain.shape[0] - 1),
+            min((left + self.shape.patch_size // 2) // PLAIN_CELL, self.plain.shape[1] - 1),
+        ] < (1 if down != across else 3 - down)
+
+    cdef float level_at(self, Py_ssize_t reference) noexcept nogil:
+        """The factor on a group's limits: the level in the middle of its reference."""
+        cdef Py_ssize_t count = self.columns.shape[0], half = self.shape.patch_size // 2
+        cdef float level = self.level[
+            min(self.lines[reference // count] + half, self.level.shape[0] - 1),
+            min(self.columns[reference % count] + half, self.level.shape[1] - 1),
+        ]
+        level = min(max(level, 1e-6), 1e9)  # A limit may be infinite, and 0 × ∞ is NaN.
+        return level * level if self.wiener else level
 
     cdef inline float* buffer_of(self, Py_ssize_t item) noexcept nogil:
         return &self.buffers[item % self.buffers.shape[0], 0]
@@ -285,6 +312,7 @@ cdef class Pass(Groups):
         cdef Shape shape = self.shape
         cdef float* sums = self.buffer_of(item) + at
         cdef float* pilot
+        cdef float level = self.level_at(reference)
         cdef Py_ssize_t c
         list_rows(&shape, scratch.keys, scratch.similar)
         weigh_rows(&shape, scratch.similar, self.cosine_weight, scratch.row_weights)
@@ -297,7 +325,7 @@ cdef class Pass(Groups):
                     pilot = NULL
                 self.load_rows(scratch, pilot, scratch.pilot_rows)
             self.load_rows(scratch, scratch.noisy + c * self.plane + at, scratch.noisy_rows)
-            self.filter_rows(scratch, c, self.levels[reference])
+            self.filter_rows(scratch, c, level)
             self.add_rows(scratch, sums + c * self.plane)
         count_patches(&shape, scratch.offsets, sums + self.channels * self.plane)
 
@@ -310,55 +338,61 @@ cdef class Merge(Job):
     """Adds a pass's finished tiles to the channels' sums and to the counts after them.
 
     An item is a band of lines. Each takes the tiles in order, so no sum depends on the threads.
+    It clears the lines that no tile has reached yet, and averages those that no more will reach.
     """
 
     cdef Pass tiles
-    cdef Py_ssize_t start, stop, first_line
-    cdef float[:, :, ::1] totals
-
-    def __init__(self, Pass tiles, start, stop, totals):
-        self.tiles, self.start, self.stop, self.totals = tiles, start, stop, totals
-        self.first_line = max(tiles.top_of(start), 0)
-        self.size = (tiles.top_of(stop - 1) + tiles.side - self.first_line) // BAND + 1
-
-    cdef void work(self, Py_ssize_t item, int thread) noexcept nogil:
-        cdef Py_ssize_t first = self.first_line + item * BAND, side = self.tiles.side
-        cdef Py_ssize_t stop = min(first + BAND, self.totals.shape[1]), tile, top, left, c, y
-        cdef const float* source
-        for tile in range(self.start, self.stop):
-            top, left = self.tiles.top_of(tile), self.tiles.left_of(tile)
-            for c in range(self.totals.shape[0]):
-                source = self.tiles.buffer_of(tile) + c * self.tiles.plane + max(-left, 0)
-                for y in range(max(top, first), min(top + side, stop)):
-                    add_floats(
-                        &self.totals[c, y, max(left, 0)],
-                        source + (y - top) * self.tiles.shape.tile_pitch,
-                        <int>(min(left + side, self.totals.shape[2]) - max(left, 0)),
-                    )
-
-
-cdef class Average(Job):
-    """Divides the sums by the counts. Where no patch came to lie, the last estimate stays."""
-
-    cdef float[:, :, ::1] totals
-    cdef const float[:, :, ::1] estimate
+    cdef Py_ssize_t start, stop, first_line, first_new, first_open, stop_line
+    cdef float[:, :, ::1] sums
+    cdef float[:, ::1] counts
     cdef float keep
 
-    def __init__(self, totals, estimate, keep):
-        self.totals, self.estimate, self.keep = totals, estimate, keep
-        self.size = (estimate.shape[1] + BAND - 1) // BAND
+    def __init__(self, Pass tiles, start, stop, sums, counts, keep):
+        self.tiles, self.start, self.stop, self.keep = tiles, start, stop, keep
+        self.sums, self.counts = sums, counts
+        self.first_line = max(tiles.top_of(start), 0)
+        self.stop_line = min(tiles.top_of(stop - 1) + tiles.side, self.sums.shape[1])
+        self.first_new = tiles.top_of(start - 1) + tiles.side if start else 0
+        self.first_open = tiles.top_of(stop) if stop < tiles.size else self.stop_line
+        self.size = (self.stop_line - self.first_line + BAND - 1) // BAND
+
+    cdef inline float* line_of(self, Py_ssize_t c, Py_ssize_t y) noexcept nogil:
+        return &self.sums[c, y, 0] if c < self.sums.shape[0] else &self.counts[y, 0]
 
     cdef void work(self, Py_ssize_t item, int thread) noexcept nogil:
-        cdef Py_ssize_t channels = self.estimate.shape[0], c, y, x
+        cdef Py_ssize_t first = self.first_line + item * BAND, tile, c, y
+        cdef Py_ssize_t stop = min(first + BAND, self.stop_line)
+        for c in range(self.sums.shape[0] + 1):
+            for y in range(max(first, self.first_new), stop):
+                memset(self.line_of(c, y), 0, self.sums.shape[2] * sizeof(float))
+        for tile in range(self.start, self.stop):
+            self.add_tile(tile, first, stop)
+        for y in range(first, min(stop, self.first_open)):
+            self.average_line(y)
+
+    cdef void add_tile(self, Py_ssize_t tile, Py_ssize_t first, Py_ssize_t stop) noexcept nogil:
+        cdef Py_ssize_t top = self.tiles.top_of(tile), left = self.tiles.left_of(tile), c, y
+        cdef Py_ssize_t side = self.tiles.side
+        cdef const float* source
+        for c in range(self.sums.shape[0] + 1):
+            source = self.tiles.buffer_of(tile) + c * self.tiles.plane + max(-left, 0)
+            for y in range(max(top, first), min(top + side, stop)):
+                add_floats(
+                    self.line_of(c, y) + max(left, 0),
+                    source + (y - top) * self.tiles.shape.tile_pitch,
+                    <int>(min(left + side, self.sums.shape[2]) - max(left, 0)),
+                )
+
+    cdef void average_line(self, Py_ssize_t y) noexcept nogil:
+        """Where no patch came to lie, the last estimate stays."""
+        cdef Py_ssize_t c, x
         cdef float share = 1 - self.keep
-        cdef float* sums
-        cdef const float* counts
+        cdef const float* counts = &self.counts[y, 0]
         cdef const float* last
-        for y in range(item * BAND, min((item + 1) * BAND, self.estimate.shape[1])):
-            counts = &self.totals[channels, y, 0]
-            for c in range(channels):
-                sums, last = &self.totals[c, y, 0], &self.estimate[c, y, 0]
-                for x in range(self.estimate.shape[2]):
-                    sums[x] = last[x] + share * (sums[x] - counts[x] * last[x]) / (
-                        counts[x] + <float>1e-12
-                    )
+        cdef float* sums
+        for c in range(self.sums.shape[0]):
+            sums, last = &self.sums[c, y, 0], &self.tiles.estimate[c, y, 0]
+            for x in range(self.sums.shape[2]):
+                sums[x] = last[x] + share * (sums[x] - counts[x] * last[x]) / (
+                    counts[x] + <float>1e-12
+                )

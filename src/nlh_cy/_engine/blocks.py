@@ -9,14 +9,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from nlh_cy._core.passes import Floats
 from nlh_cy._core.threads import Runner
 from nlh_cy._method.block import Block
 from nlh_cy._method.leftover import Leftover
 from nlh_cy._method.pipeline import denoise_block
 from nlh_cy._method.plan import Group, Plan
 from nlh_cy._method.stack import slices_needed
-from nlh_cy._planes.bands import bands
 from nlh_cy._planes.cells import CELL
 from .units import Units
 from .volume import Batch, Region, Volume, places, with_nan
@@ -80,7 +78,7 @@ def denoise_blocks(
     filtered = {channel for group in groups for channel in group.channels}
     for channel in set(range(volume.channels)) - filtered:
         alone = volume.with_channel([slice(None)] * len(sizes), channel)
-        units.write(result[alone], np.asarray(volume.cut(region))[alone])
+        units.copy(result[alone], np.asarray(volume.cut(region))[alone])
     sigmas = None if plan.sigmas is None else volume.spread(plan.sigmas)
     work = _Work(
         volume, target, sigmas, replace(plan, groups=groups), units, Leftover(plan.is_checked)
@@ -167,17 +165,8 @@ class _Work:
             for channel, curve, plane, change in zip(
                 group.channels, group.curves, planes, changes, strict=True
             ):
-                self._write(
-                    results[channel], np.asarray(plane)[inner], change[inner], curve.overall
-                )
-
-    def _write(
-        self, target: NDArray[Any], pixels: NDArray[Any], change: Floats, unit: float
-    ) -> None:
-        with np.errstate(over="ignore"):
-            for band in bands(change.shape):
-                correction = np.multiply(change[band], unit, dtype=np.float64)
-                self.units.write(target[band], pixels[band] + correction)
+                pixels = np.asarray(plane)[inner]
+                self.units.write(results[channel], pixels, change[inner], curve.overall, runner)
 
 
 def _with_margin(part: slice, size: int, plan: Plan) -> slice:

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nlh_cy._core.sweep import BLOCK
+from nlh_cy._core.threads import Runner
 from nlh_cy.noise._sample import Sample, sample_of, without_flat_areas
 from .volume import Region, Volume, plane_region, with_nan
 from .windows import LONGEST_WINDOW
@@ -19,7 +20,7 @@ _ATTEMPTS = 8  # at finding noise in an image that is mostly masked
 _ENOUGH_PIXELS = 20_000
 
 
-def take_sample(volume: Volume, with_series: bool = False) -> Sample:
+def take_sample(volume: Volume, runner: Runner, with_series: bool = False) -> Sample:
     """The same tiles for the same shape and content, however the image is stored."""
     if min(volume.shape[-2:]) < BLOCK or not math.prod(volume.shape) * volume.channels:
         nothing = np.empty((volume.channels, 0, BLOCK, BLOCK), np.float32)
@@ -27,19 +28,22 @@ def take_sample(volume: Volume, with_series: bool = False) -> Sample:
             nothing, nothing, nothing, (0.0,) * volume.channels, (1.0,) * volume.channels, 1
         )
     kept: list[tuple[NDArray[Any], NDArray[Any]]] = []
+    known = 0
     for attempt in range(_ATTEMPTS):
         regions, is_whole = _choose_regions(volume.shape, attempt)
         pieces = [with_nan(volume.as_planes(each)) for each in volume.load(regions)]
         tiles = [(piece, without_flat_areas(piece)) for piece in pieces]
-        kept += [(piece, tile) for piece, tile in tiles if not np.isnan(tile).all()]
-        if is_whole or sum(np.isfinite(t).any(axis=0).sum() for _, t in kept) >= _ENOUGH_PIXELS:
+        for piece, tile in tiles:
+            known += (count := tile[0].size if tile is piece else np.isfinite(tile).any(0).sum())
+            kept += [(piece, tile)] * bool(count)
+        if is_whole or known >= _ENOUGH_PIXELS:
             break
     frames = [
         with_nan(volume.as_planes(each))
         for each in volume.load(_series(volume.shape) * with_series)
     ]
     chosen, cleared = zip(*kept[:_MOST_TILES] or tiles[:1], strict=True)
-    return sample_of(chosen, cleared, frames, math.prod(volume.shape[-2:]))
+    return sample_of(chosen, cleared, frames, math.prod(volume.shape[-2:]), runner)
 
 
 def _series(shape: tuple[int, ...]) -> list[Region]:

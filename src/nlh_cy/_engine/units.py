@@ -6,6 +6,10 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from nlh_cy._core.passes import Floats
+from nlh_cy._core.pixels import Apply
+from nlh_cy._core.threads import Runner, run_light
+
 
 @dataclass(frozen=True)
 class Units:
@@ -23,7 +27,20 @@ class Units:
             dtype, 1.0 if given.kind == "b" else 1 / np.iinfo(given).max, -(given.kind == "i")
         )
 
-    def write(self, target: NDArray[Any], intensities: NDArray[Any]) -> None:
+    def write(
+        self,
+        target: NDArray[Any],
+        pixels: NDArray[Any],
+        change: Floats,
+        unit: float,
+        runner: Runner,
+    ) -> None:
+        """Fill a plane of the result with the pixels plus a change in some unit."""
+        bounds = (-np.inf, np.inf) if self.least is None else (self.least, 1)
+        job = Apply(pixels, change, unit, self.scale, bounds, target)
+        run_light(job, target.size, runner)
+
+    def copy(self, target: NDArray[Any], intensities: NDArray[Any]) -> None:
         with np.errstate(over="ignore", invalid="ignore"):
             if self.least is None:
                 target[...] = intensities

@@ -1,4 +1,4 @@
-"""Smooth a result where its detail is no more than the filter leaves of pure noise.
+"""Remove from a result what is no more than the filter leaves of pure noise.
 
 Groups of patches average too few pixels for a scene that is far dimmer than its noise.
 """
@@ -7,20 +7,45 @@ import numpy as np
 
 from nlh_cy._core.passes import Floats
 from nlh_cy._core.threads import Runner
-from nlh_cy._planes.cells import CELL, blur, cell_means, to_pixels
+from nlh_cy._planes.arithmetic import summed
+from nlh_cy._planes.cells import CELL, add_to_pixels, blur, cell_means, to_pixels
 
-_CELL = 4
-_REACH = 3  # Cells; a σ of 5 pixels. More gains only on the dimmest scenes.
+# Cells, and the reach in them, of what stays: a σ of 5 pixels. More gains on the dimmest scenes.
+_BACKGROUND = 4, 3
+_BRIGHTNESS = CELL, 6  # The same at a σ of 14 pixels, over which each slice keeps its mean.
+_RIDGE_REACH = 8  # A σ of 2 pixels. More takes wider ridges, and true fibres with them.
 
 
 def smooth_background(estimate: Floats, left: float, level: Floats | None, runner: Runner) -> None:
     """Change a plane in place, given the RMS of what is `left` of its noise."""
-    coarse = blur(cell_means(estimate, _CELL, runner), _REACH, runner)
-    detail = to_pixels(coarse, estimate.shape, _CELL, runner)
-    detail -= estimate
-    energy = blur(cell_means(np.square(detail), CELL, runner), 1) / np.float32(left**2 + 1e-30)
+    _drop_if_faint(estimate, _finer_than(estimate, *_BACKGROUND, runner), left, level, runner)
+
+
+def smooth_flicker(change: Floats, left: float, level: Floats | None, runner: Runner) -> None:
+    """The same for what changes from slice to slice, where most of a scene is still."""
+    _drop_if_faint(change, _finer_than(change, *_BRIGHTNESS, runner), left, level, runner)
+
+
+def smooth_ridges(estimate: Floats, left: float, level: Floats | None, runner: Runner) -> None:
+    """The same for grain, of which the filter leaves ripples a few pixels wide."""
+    ripples = summed(estimate, -1, blur(estimate, _RIDGE_REACH, runner), runner)
+    _drop_if_faint(estimate, ripples, left, level, runner)
+
+
+def faintness(plane: Floats, limit: float, level: Floats | None, runner: Runner) -> Floats:
+    """By cell: 1 where the RMS is well under a limit times the level, and 0 where well over."""
+    energy = blur(cell_means(plane, CELL, runner, squared=True), 1) / np.float32(limit**2 + 1e-30)
     if level is not None:
         energy /= np.square(cell_means(level, CELL, runner)) + np.float32(1e-12)
-    share = 1 / (1 + np.square(np.minimum(energy, 1e9)))
-    detail *= to_pixels(share, estimate.shape, CELL, runner)
-    estimate += detail
+    return np.asarray(1 / (1 + np.square(np.minimum(energy, 1e9))))
+
+
+def _finer_than(plane: Floats, cell: int, reach: int, runner: Runner) -> Floats:
+    coarse = blur(cell_means(plane, cell, runner), reach, runner)
+    return to_pixels(-coarse, plane.shape, cell, runner, plus=plane)
+
+
+def _drop_if_faint(
+    plane: Floats, part: Floats, left: float, level: Floats | None, runner: Runner
+) -> None:
+    add_to_pixels(plane, -faintness(part, left, level, runner), CELL, runner, times=part)

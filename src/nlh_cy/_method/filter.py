@@ -1,19 +1,22 @@
 """Run a recipe on stabilised planes: the pyramid, and on each of its levels the passes."""
 
+from functools import lru_cache
+
 import numpy as np
 
-from nlh_cy._core.passes import Floats, Origin, Plain, filter_pass
+from nlh_cy._core.passes import Floats, Limits, Origin, Plain, filter_pass
 from nlh_cy._core.sweep import threshold_cosine
 from nlh_cy._core.threads import Runner
 from nlh_cy._planes.cells import CELL, blur, cell_means, fine_energy
-from nlh_cy._planes.pyramid import double, halve
+from nlh_cy._planes.pyramid import add_doubled, halve
 from nlh_cy.noise._curve import Doubles
 from nlh_cy.noise._spectrum import FREQUENCIES, is_correlated
-from .background import smooth_background
+from .background import smooth_background, smooth_ridges
 from .published import PublishedStage
 from .recipes import Recipe, Stage
 
 _PLAINER = 0.5  # Below this share of the detail that halves the references, they are halved again.
+_HALVED_SHARE = np.float32(0.8)  # of the change at half size. The two sizes err differently.
 _LEAST_MARGIN = 48  # The local means reach this far.
 _PYRAMID_FROM = 3.5  # Coarse over fine amplitude. On whiter noise the pyramid costs detail.
 # On the noise of each level, finest first. Their number trades coarse blotches for overlap.
@@ -33,11 +36,15 @@ def filter_planes(
     runner: Runner,
 ) -> Floats:
     """Denoise planes that share their groups, given the spectrum of the noise in each."""
+    planes = np.ascontiguousarray(planes)
     if _needs_pyramid(spectra, recipe):
-        return _filter_pyramid(planes, spectra, level, recipe, origin, runner, octave=0)
-    result = _run_stages(planes, spectra, level, FREQUENCIES, recipe.white, origin, runner)
-    for plane, spectrum in zip(result, spectra, strict=True) if recipe.noise_left else ():
-        smooth_background(plane, recipe.noise_left * spectrum.max(), level, runner)
+        result = _filter_pyramid(planes, spectra, level, recipe, origin, runner, octave=0)
+        smooth, left = smooth_ridges, recipe.grain_left
+    else:
+        result = _filter_white(planes, spectra, level, recipe.white, origin, runner)
+        smooth, left = smooth_background, recipe.noise_left
+    for plane, spectrum in zip(result, spectra, strict=True) if left else ():
+        smooth(plane, left * spectrum.max(), level, runner)
     return result
 
 
@@ -46,7 +53,7 @@ def margin(spectra: Doubles, recipe: Recipe) -> int:
     has_pyramid = _needs_pyramid(spectra, recipe)
     white = recipe.white + recipe.slab_white + recipe.photons + recipe.fringed
     stages = recipe.coarse if has_pyramid else white
-    farthest = max(stage.step.radius + stage.step.patch_size for stage in stages)
+    farthest = max((s.step.radius + s.step.patch_size) * (1 + s.is_halved) for s in stages)
     return 4 * max(farthest, 24) if has_pyramid else max(farthest + 5, _LEAST_MARGIN)
 
 
@@ -58,6 +65,32 @@ def block_amplitudes(spectra: Doubles, size: int, frequencies: Doubles = FREQUEN
 
 def _needs_pyramid(spectra: Doubles, recipe: Recipe) -> bool:
     return bool(recipe.finest) and is_correlated(spectra, _PYRAMID_FROM)
+
+
+def _filter_white(
+    planes: Floats,
+    spectra: Doubles,
+    level: Floats | None,
+    stages: tuple[Stage, ...],
+    origin: Origin,
+    runner: Runner,
+) -> Floats:
+    """Under strong noise a patch is too small to tell coarse detail, so that gets a second look."""
+    whole, halved = (tuple(s for s in stages if s.is_halved == is_so) for is_so in (False, True))
+    with runner.part(0.85 if halved else 1):
+        result = _run_stages(planes, planes, spectra, level, FREQUENCIES, whole, origin, runner)
+    if halved:
+        noisy, estimate = halve(planes, runner), halve(result, runner)
+        level, origin = _halved(level, origin)
+        cleaned = _run_stages(
+            noisy, estimate, spectra / 2, level, 2 * FREQUENCIES, halved, origin, runner
+        )
+        add_doubled(result, _HALVED_SHARE * (cleaned - estimate), runner)
+    return result
+
+
+def _halved(level: Floats | None, origin: Origin) -> tuple[Floats | None, Origin]:
+    return None if level is None else level[::2, ::2], (origin[0] // 2, origin[1] // 2)
 
 
 def _filter_pyramid(
@@ -75,17 +108,17 @@ def _filter_pyramid(
     here = spectra / 2**octave * _LEVEL_FACTORS[octave]
     if octave + 1 < len(_LEVEL_FACTORS):
         with runner.part(0.25):
-            coarse, start = halve(planes, runner), (origin[0] // 2, origin[1] // 2)
-            halved = None if level is None else level[::2, ::2]
+            coarse, (halved, start) = halve(planes, runner), _halved(level, origin)
             cleaned = _filter_pyramid(coarse, spectra, halved, recipe, start, runner, octave + 1)
-            planes = planes + double(cleaned - coarse, planes.shape, runner)
+            add_doubled(planes := planes.copy(), cleaned - coarse, runner)
         here = here * np.interp(frequencies, *_LEFT_BY_FREQUENCY)
     stages = recipe.coarse if octave else recipe.finest
-    return _run_stages(planes, here, level, frequencies, stages, origin, runner, peak_share=1.0)
+    return _run_stages(planes, planes, here, level, frequencies, stages, origin, runner, 1.0)
 
 
 def _run_stages(
     planes: Floats,
+    estimate: Floats,
     spectra: Doubles,
     level: Floats | None,
     frequencies: Doubles,
@@ -94,7 +127,6 @@ def _run_stages(
     runner: Runner,
     peak_share: float = 0.5,
 ) -> Floats:
-    planes = estimate = np.ascontiguousarray(planes)
     costs = [stage.step.cost(len(planes)) / stage.step.spacing**2 for stage in stages]
     for stage in runner.each(stages, costs):
         estimate = _run_stage(
@@ -114,19 +146,14 @@ def _run_stage(
     runner: Runner,
     peak_share: float,
 ) -> Floats:
-    step = stage.step
-    amplitudes = block_amplitudes(spectra, step.patch_size, frequencies)
-    haar, cosine = _limits(stage, amplitudes, peak_share)
+    noise = tuple(map(tuple, spectra.tolist())), tuple(frequencies.tolist())
+    haar, limits, peak = _limits_for(stage, *noise, peak_share)
     if isinstance(stage, PublishedStage):
         return stage.run(planes, estimate, haar, level, origin, runner)
     if stage.is_local:
-        return threshold_cosine(planes, cosine, level, step.spacing, origin, runner)
-    plain = (
-        _plain_cells(estimate, amplitudes.max(), level, stage.plain, runner)
-        if stage.plain
-        else None
-    )
-    return filter_pass(planes, estimate, step, haar, cosine, origin, runner, level, plain)
+        return threshold_cosine(planes, limits.cosine, level, stage.step.spacing, origin, runner)
+    plain = _plain_cells(estimate, peak, level, stage.plain, runner) if stage.plain else None
+    return filter_pass(planes, estimate, limits, origin, runner, level, plain)
 
 
 def _plain_cells(
@@ -138,6 +165,19 @@ def _plain_cells(
         detail /= np.square(cell_means(level, CELL, runner)) + np.float32(1e-12)
     cells = blur(detail, 1) / np.float32((sigma * limit) ** 2 + 1e-30)
     return np.add(cells < 1, cells < _PLAINER**2, dtype=np.int8)
+
+
+@lru_cache(64)
+def _limits_for(
+    stage: Stage,
+    spectra: tuple[tuple[float, ...], ...],
+    frequencies: tuple[float, ...],
+    peak_share: float,
+) -> tuple[Doubles, Limits, float]:
+    """The same for each frame of a stack: the Haar limits, all limits, and the highest noise."""
+    amplitudes = block_amplitudes(np.array(spectra), stage.step.patch_size, np.array(frequencies))
+    haar, cosine = _limits(stage, amplitudes, peak_share)
+    return haar, Limits.of(stage.step, len(spectra), haar, cosine), amplitudes.max()
 
 
 def _limits(stage: Stage, amplitudes: Doubles, peak_share: float) -> tuple[Doubles, Doubles]:

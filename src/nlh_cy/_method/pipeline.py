@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nlh_cy._core.threads import Runner
-from nlh_cy._planes.bands import rescaled
+from nlh_cy._planes.arithmetic import rescaled
 from nlh_cy._planes.cells import CELL
 from nlh_cy._planes.masks import Mask, filled
 from nlh_cy._planes.repeats import distinct_lines
@@ -18,7 +18,7 @@ from .block import Block, Changes, Planes
 from .light import lost_light
 from .plan import Group, Plan
 from .plane import Plane
-from .recipes import LONGEST_SLAB, Recipe
+from .recipes import GREY_GRAIN_LEFT, LONGEST_SLAB, Recipe
 from .stack import denoise_slices
 from .together import denoise_bands, denoise_movie
 
@@ -52,8 +52,8 @@ def _suited(recipe: Recipe, group: Group) -> Recipe:
         recipe = replace(recipe, white=recipe.photons or recipe.white)
     if group.traits.fringes:
         recipe = replace(recipe, white=recipe.fringed or recipe.white)
-    if len(group.curves) == 1:
-        recipe = replace(recipe, finest=recipe.grey_finest or recipe.finest)
+    if len(group.curves) == 1 and recipe.grey_finest:
+        recipe = replace(recipe, finest=recipe.grey_finest, grain_left=GREY_GRAIN_LEFT)
     return recipe
 
 

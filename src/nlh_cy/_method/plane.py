@@ -8,14 +8,13 @@ from numpy.typing import NDArray
 
 from nlh_cy._core.passes import Floats
 from nlh_cy._core.threads import Runner
-from nlh_cy._planes.cells import CELL, blur, cell_sizes, cell_sums, to_pixels
+from nlh_cy._planes.arithmetic import mix, summed
+from nlh_cy._planes.cells import CELL, add_to_pixels, blur, cell_sizes, cell_sums
 from nlh_cy._planes.masks import Mask, fill_missing, filled, flat_areas
 from nlh_cy.noise._areas import RING_SIZES
 from nlh_cy.noise._bleed import filtered
-from nlh_cy.noise._color import mix
 from nlh_cy.noise._level import local_level
 from nlh_cy.noise._spectrum import is_correlated
-from nlh_cy.noise._stabilise import Stabiliser
 from .block import Block
 from .fringes import lost_fringes
 from .photons import blurred_where_dim
@@ -57,9 +56,8 @@ class Plane(Even):
         self._channels, even, levels = [], [], []
         for k in runner.each(range(len(pixels))):
             stabiliser = group.stabilisers[k]
-            channel = _prepare(
-                pixels[k], stabiliser, block.pedestals[k] if block.pedestals else None, group
-            )
+            pedestal = block.pedestals[k] if block.pedestals else None
+            channel = _prepare(pixels[k], stabiliser.steps(pixels[k], pedestal, runner), group)
             if sigmas:
                 channel, level = _with_sigmas(channel, sigmas[k] / stabiliser.unit)
                 levels.append(level)
@@ -67,7 +65,7 @@ class Plane(Even):
             even.append(stabiliser.forward(channel.filtered, runner))
         self.components = np.stack(even) if len(even) > 1 else even[0][None]
         if group.basis is not None:
-            self.components = mix(group.basis, self.components)
+            self.components = mix(group.basis, self.components, runner)
         self.level = None
         if levels:
             self.level = np.sqrt(np.mean(np.square(levels), axis=0))
@@ -86,18 +84,18 @@ class Plane(Even):
         group, plan, changes = self._group, self._plan, []
         if self._index % _CHECKED_EVERY == 0 or self._block.depth < _CHECKED_EVERY:
             self._block.leftover.check(self.components[0], denoised[0], runner)
-        even = denoised if group.basis is None else mix(group.basis.T, denoised)
+        even = denoised if group.basis is None else mix(group.basis.T, denoised, runner)
         for index in runner.each(range(len(even))):
             channel = self._channels[index]
             change = group.stabilisers[index].inverse(even[index], runner)
-            change = channel.spare(
-                change - (channel.filtered if group.traits.bleed else channel.steps)
-            )
+            before = channel.filtered if group.traits.bleed else channel.steps
+            change = channel.spare(summed(change, -1, before, runner))
             # Grain, or lone photons, would come back with the spots.
             is_like_spots = is_correlated(group.spectra) or group.traits.blur
             if plan.recipe.restores and share.any() and not is_like_spots:
                 spots = lost_spots(change, even[index], plan.strength, self.level, runner)
-                change += channel.spare(spots if alone is None else alone * spots)
+                spots = channel.spare(spots if alone is None else alone * spots)
+                change = summed(change, 1, spots, runner)
             if group.traits.fringes and plan.recipe.restores:
                 change += channel.spare(share * lost_fringes(change, group.traits.fringes))
             if group.traits.bleed:
@@ -108,23 +106,20 @@ class Plane(Even):
                 change += share * (blurred - change)
             channel.spare(change)
             if plan.recipe.restores:
-                change += channel.spare(_lost_means(change, channel.untouched, runner))
-            changes.append(change)
+                _restore_means(change, channel.untouched, runner)
+            changes.append(channel.spare(change))
         return changes
 
 
-def _prepare(
-    pixels: NDArray[Any], stabiliser: Stabiliser, pedestal: float | None, group: Group
-) -> _Channel:
-    steps = stabiliser.steps(pixels, pedestal)
+def _prepare(pixels: NDArray[Any], steps: Floats, group: Group) -> _Channel:
     untouched = flat_areas(pixels)
-    if group.traits.blur:
+    if group.traits.blur and untouched is not None:
         untouched &= abs(steps) > 1  # Where photons are few, an empty square is no padding.
-    if (missing := np.isnan(steps)).any():
-        fill_missing(steps, missing)
-        untouched |= missing
+    if np.isnan(steps.max()):
+        fill_missing(steps, missing := np.isnan(steps))
+        untouched = missing if untouched is None else untouched | missing
     white = filtered(steps, group.traits.bleed, -1) if group.traits.bleed else steps
-    return _Channel(steps, white, untouched if untouched.any() else None)
+    return _Channel(steps, white, untouched if untouched is not None and untouched.any() else None)
 
 
 def _with_sigmas(channel: _Channel, sigmas: NDArray[Any]) -> tuple[_Channel, Floats]:
@@ -143,10 +138,10 @@ def _with_sigmas(channel: _Channel, sigmas: NDArray[Any]) -> tuple[_Channel, Flo
     return _Channel(channel.steps, drawn, exact if exact.any() else None), level
 
 
-def _lost_means(change: Floats, untouched: Mask | None, runner: Runner) -> Floats:
-    """The smooth field that makes a change sum to zero, locally and overall, where it applies."""
+def _restore_means(change: Floats, untouched: Mask | None, runner: Runner) -> None:
+    """Add the smooth field that makes a change sum to zero where it applies, locally too."""
     sizes = cell_sizes(change.shape) if untouched is None else cell_sums(np.float32(1) - untouched)
     # The blur is symmetric, so dividing before it hands each cell's sum out exactly.
     shares = cell_sums(change, CELL, runner)
     shares /= np.maximum(blur(sizes, _MEAN_REACH), 1e-3)
-    return to_pixels(-blur(shares, _MEAN_REACH), change.shape, CELL, runner)
+    add_to_pixels(change, -blur(shares, _MEAN_REACH), CELL, runner)

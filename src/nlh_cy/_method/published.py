@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from nlh_cy._core.passes import Floats, Origin, filter_pass
+from nlh_cy._core.passes import Floats, Limits, Origin, filter_pass
 from nlh_cy._core.threads import Runner
 from nlh_cy.noise._curve import Doubles
 from .recipes import Stage
@@ -31,9 +31,8 @@ class PublishedStage(Stage):
         pilot, limits = self._guided(pilot), np.concatenate([limits[:extra], limits])
         for k in runner.each(range(self.rounds)):
             step = replace(self.step, phase=self.step.phase + PHASE_STEP * k)
-            planes = filter_pass(
-                self._guided(planes), pilot, step, limits, np.zeros(1), origin, runner, level
-            )[extra:]
+            both = Limits.of(step, len(pilot), limits, np.zeros(1))
+            planes = filter_pass(self._guided(planes), pilot, both, origin, runner, level)[extra:]
         return planes
 
     def _guided(self, planes: Floats) -> Floats:

@@ -5,6 +5,8 @@ from typing import Any
 
 from nlh_cy._core.passes import Step
 
+# In grey, grain that is left passes for fibres. More takes more false ridges, and faint true ones.
+GREY_GRAIN_LEFT = 0.11
 LONGEST_SLAB = 8  # Longer ones gain little, and their blocks would have to be small.
 
 
@@ -18,6 +20,7 @@ class Stage:
     smoothest: float = 1.0  # on the limits of the group's mean patch, and of the lowest frequencies
     plain: float = 0.0  # RMS of fine detail, in σ, below which half of the references do
     is_local: bool = False  # No groups: only a threshold in the cosine transform of each patch.
+    is_halved: bool = False  # It runs at half the size, after those that do not.
     drops_finest_band: bool = False  # the second of the paper's two thresholds, equation 7
 
 
@@ -33,6 +36,7 @@ class Recipe:
     grey_finest: tuple[Stage, ...] = ()  # in place of `finest`, for a single channel
     fringed: tuple[Stage, ...] = ()  # in place of `white`, where the image has fringes
     noise_left: float = 0.0  # RMS, in σ, of what the passes leave of white noise
+    grain_left: float = 0.0  # the same of correlated noise, in its highest amplitude
     slab: int = 4  # slices, unless the caller says otherwise
     restores: bool = True  # the local means, and what shrinkage takes from spots and fringes
 
@@ -60,7 +64,8 @@ _LIMITS = {"haar": "haar_limit", "mean": "smoothest", "cosine": "cosine_limit", 
 
 def _passes(table: str) -> tuple[Stage, ...]:
     """One stage a line. Each gets a grid of its own, so that no two share their seams."""
-    header, *lines = map(str.split, table.strip().splitlines())
+    whole, _, halved = table.strip().partition("  at half size\n")
+    header, *lines = map(str.split, (whole + halved).splitlines())
     stages = []
     for number, line in enumerate(lines):
         cells = dict(zip(header, line, strict=True))
@@ -72,6 +77,7 @@ def _passes(table: str) -> tuple[Stage, ...]:
             Stage(
                 Step(wiener=is_wiener, phase=3 * number, rough_rows=True, **step),
                 is_local=cells["shrink"] == "local",
+                is_halved=number >= len(lines) - len(halved.splitlines()),
                 **limits,
             )
         )
@@ -87,10 +93,13 @@ _FAST_WHITE = _passes("""
 """)
 _BALANCED_WHITE = _passes("""
   shrink size group rows reach grid lead skip bin haar mean cosine weight find pair feed keep plain
-  local     8     8    1     3    2    1    1   1    1  0.7   2.25      1    0    0    0    0     0
-  hard     12     8    4     7   10    2    2   1  1.6 0.73   1.95    0.2 0.25 0.65  0.7    0   0.2
-  wiener    8    16    4    19    7    5    2   2 0.47 0.92   0.39      1  0.1    1    0    0  0.13
-  hard      8    16    4     7    7    1    2   1  1.5 0.72   1.33    0.1 0.55    1  0.7  0.3  0.13
+  local     8     8    1     3    2    1    1   1    1  0.7   2.05      1    0    0    0    0     0
+  hard      8     8    4    11    8    2    1   1  1.6 0.43   2.05   0.05    0 0.85  0.7    0  0.22
+  wiener    8    16    4    15    8    5    2   2 0.57 0.92   0.41    0.4  0.5    1    0    0  0.13
+  hard      8    16    4     7    8    1    2   1  1.5 0.57    1.2    0.1 0.75    1  0.7 0.18  0.09
+  at half size
+  wiener    8     8    8     7    8    5    4   1 0.44 0.92   0.32   0.15 0.25    1    0    0     0
+  hard      8    16    4    11    8    1    2   1 1.14 0.72    1.1   0.06  0.5  0.8  0.7    0     0
 """)
 # Where photons are counted, the optics and not the pixels limit the detail. Smooth structure needs
 # less of a search than the sharp edges of a photograph do, and is better found on the noisy image.
@@ -104,11 +113,14 @@ _BALANCED_PHOTONS = _passes("""
 # A slab's groups serve all its slices, so a wider search is cheap, and its guide is less noisy.
 _BALANCED_SLAB = _passes("""
   shrink size group rows reach grid lead skip bin haar mean cosine weight find pair feed keep plain
-  hard      8     8    4     3    7    5    1   1  1.9    1    1.9   0.25    0    0    0    0     0
-  hard      8     8    4    11    7    2    1   1  1.6 0.85    1.8   0.15 0.55    1  0.6    0     0
-  wiener    8    16    4    19    8    3    2   1  0.5    1    0.6    0.7 0.15    1    0 0.15     0
-  wiener    8    32    4    35    8    3    2   1  0.5 0.75    0.6    0.7    0    1    0 0.25     0
-  hard      8     8    8     7    7    3    1   1  0.5 0.85    0.5   0.15  0.7 0.85    1  0.5     0
+  local     8     8    1     3    2    1    1   1    1 0.63   2.25      1    0    0    0    0     0
+  hard      8     8    4    11    8    2    1   1 1.48  0.6    1.4   0.04 0.25 0.95  0.7 0.18     0
+  wiener    8     8    4    19    8    3    2   2 0.92  0.9   0.52   0.25  0.4    1    0 0.27     0
+  wiener    8    16    2    35    8    3    4   2  0.3 0.85   0.55   0.67 0.15  0.5    0 0.25     0
+  hard     12     8    8     7   12    2    2   1  0.7 0.85    0.5   0.04  0.4 0.45    1 0.44     0
+  at half size
+  wiener    8     8    4     7    8    1    4   1 0.42 0.92   0.39   0.06 0.25    1    0    0     0
+  hard      8    16    2    15    8    1    4   2 1.02 0.72    1.1   0.04  0.5    1  0.7    0     0
 """)
 _BEST_WHITE = _passes("""
   shrink size group rows reach grid lead skip bin haar mean cosine weight find pair feed keep plain
@@ -118,6 +130,9 @@ _BEST_WHITE = _passes("""
   hard      8    16    4    19    4    1    1   1 1.42 0.85   1.42   0.07  0.6 0.75  0.6  0.2  0.03
   wiener    8    16    8    35    5    3    1   2 0.63    1    0.4    0.7  0.6  0.6    0  0.3     0
   hard      8     8    4     7    5    1    1   1 0.95 0.85   0.95   0.05 0.35    1    1  0.5  0.03
+  at half size
+  wiener    8    16    8    15    5    3    2   1 0.44 0.92   0.32   0.15 0.25    1    0    0     0
+  hard      8    16    4    11    5    1    1   1 1.14 0.72    1.1   0.06  0.5  0.8  0.7    0     0
 """)
 
 # Under correlated noise the limits count from the noisiest frequency. Grain looks like detail, so
@@ -136,12 +151,18 @@ _BALANCED_FINEST = _passes("""
   wiener    8    32    4    27    8    5    4   2 0.84 0.27   1.25    1.1    0 0.75    0    0  0.03
   hard      8     8    2     3    7    8    2   1  0.5  0.6    0.7      1    1    1    1    0     0
 """)
-# In a micrograph, grain that is left passes for fibres. A pilot by the cosine filter keeps less.
+# Grey has no chroma to clean, and its grain is kept least by the cosine filter.
 _BALANCED_GREY_FINEST = _passes("""
   shrink size group rows reach grid lead skip bin haar mean cosine weight find pair feed keep plain
-  hard      8     8    4     7    8    3    4   1   10    1      7      6    0    0    0    0     0
-  wiener    8    32    4    27    7    5    4   2 0.84 0.28    1.1    1.1    0 0.75    0    0  0.03
-  hard      8     8    2     3    7    8    2   1  0.5  0.5    0.7      4    1    1    1    0     0
+  hard      8    16    2     3    6    8    4   1   10  1.3   3.25     30    0    0    0 0.18     0
+  wiener    8    32    4    15    7    3    4   2 0.62 0.77   0.83   0.04  0.3    1    0    0     0
+  hard      8    16    2     3    7    1    4   1 0.46  3.7   0.85   0.08  0.5  0.9  0.7    0     0
+""")
+_BEST_GREY_FINEST = _passes("""
+  shrink size group rows reach grid lead skip bin haar mean cosine weight find pair feed keep plain
+  hard      8    16    2     3    4    8    2   1   10  1.3   3.25     30    0    0    0 0.18     0
+  wiener    8    32    4    15    4    3    2   2 0.62 0.77   0.83   0.04  0.3    1    0    0     0
+  hard      8    16    2     3    4    1    2   1 0.46  3.7   0.85   0.08  0.5  0.9  0.7    0     0
 """)
 _BEST_FINEST = _passes("""
   shrink size group rows reach grid lead skip bin haar mean cosine weight find pair feed keep plain
@@ -171,7 +192,12 @@ _BEST_COARSE = _passes("""
 RECIPES = {
     # Among fringes, two passes leave over half as much error again as four.
     "fast": Recipe(
-        _FAST_WHITE, _FAST_FINEST, _FAST_COARSE, fringed=_BALANCED_PHOTONS, noise_left=0.17
+        _FAST_WHITE,
+        _FAST_FINEST,
+        _FAST_COARSE,
+        grey_finest=_BALANCED_GREY_FINEST,
+        fringed=_BALANCED_PHOTONS,
+        noise_left=0.17,
     ),
     "balanced": Recipe(
         _BALANCED_WHITE,
@@ -182,5 +208,7 @@ RECIPES = {
         _BALANCED_GREY_FINEST,
         noise_left=0.1,
     ),
-    "best": Recipe(_BEST_WHITE, _BEST_FINEST, _BEST_COARSE, noise_left=0.09),
+    "best": Recipe(
+        _BEST_WHITE, _BEST_FINEST, _BEST_COARSE, grey_finest=_BEST_GREY_FINEST, noise_left=0.09
+    ),
 }

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from nlh_cy._core.passes import Floats, Origin
 from nlh_cy._core.threads import Runner
-from nlh_cy._planes.bands import rescaled
+from nlh_cy._planes.arithmetic import rescaled
 from nlh_cy._planes.masks import filled, flat_areas
 from nlh_cy.noise._curve import Curve
 from nlh_cy.noise._faults.pattern import FEWEST_FRAMES
@@ -88,7 +88,7 @@ class Repair:
                 found = known - without_faulty(known, self.curve, self.faulty_share, others)
             if self.waves or any(self.stripes):
                 smooth = stripes_and_ripple(known - found, origin, self.stripes, self.waves)
-                found += np.where(flat_areas(steps), 0, smooth)
+                found += _unless_flat(smooth, steps)
             return found
 
         pattern = None
@@ -101,7 +101,7 @@ class Repair:
         def repaired(index: int) -> NDArray[Any]:
             pixels, found = read(index), faults_of(index)
             if pattern is not None:
-                found += np.where(flat_areas(pixels), 0, pattern)
+                found += _unless_flat(pattern, pixels)
             return pixels - np.multiply(found, unit, dtype=np.float64) if found.any() else pixels
 
         return repaired
@@ -121,3 +121,7 @@ def _less_pattern(curve: Curve, pattern: float) -> Curve:
         sigmas * np.sqrt((1 - (pattern * curve.overall / sigmas) ** 2).clip(0.04))
     ).tolist()
     return replace(curve, sigmas=tuple(left), overall=overall)
+
+
+def _unless_flat(fault: Floats, plane: Floats) -> Floats:
+    return fault if (flat := flat_areas(plane)) is None else np.where(flat, 0, fault)

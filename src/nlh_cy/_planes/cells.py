@@ -16,13 +16,16 @@ CELL = 8  # Pixels. Parts of an image start at its multiples, so they share the 
 
 
 def cell_sums(planes: Floats, cell: int = CELL, runner: Runner | None = None) -> Floats:
-    down, across = (_summing(size, cell) for size in planes.shape[-2:])
-    return resample(planes, down, across, runner)
+    height, width = planes.shape[-2:]
+    return resample(planes, _summing(height, cell), _summing(width, cell), runner)
 
 
-def cell_means(planes: Floats, cell: int = CELL, runner: Runner | None = None) -> Floats:
-    down, across = (_summing(size, cell, True) for size in planes.shape[-2:])
-    return resample(planes, down, across, runner)
+def cell_means(
+    planes: Floats, cell: int = CELL, runner: Runner | None = None, squared: bool = False
+) -> Floats:
+    height, width = planes.shape[-2:]
+    maps = _summing(height, cell, True), _summing(width, cell, True)
+    return resample(planes, *maps, runner, squared=squared)
 
 
 def cell_sizes(shape: tuple[int, ...]) -> Floats:
@@ -42,12 +45,21 @@ def blur_by_axis(cells: Floats, reaches: tuple[int, int], runner: Runner | None 
 
 def fine_energy(plane: Floats, reach: int, runner: Runner) -> Floats:
     """The mean square of what a blur takes away, by cell. Every other line is enough for that."""
-    down, across = (_smoothing(size, reach, True) for size in plane.shape)
-    halved = Taps(down.first[::2].copy(), down.weights[::2].copy(), down.size)
-    detail = resample(plane, halved, across, runner)
-    detail -= plane[::2]
-    cells = _summing(len(detail), CELL // 2, True), _summing(across.size, CELL, True)
-    return resample(np.square(detail, out=detail), *cells, runner)
+    height, width = plane.shape
+    maps = _taking_from_even_lines(height, reach), _smoothing(width, reach, True)
+    return _energy_of_even_lines(resample(plane, *maps, runner, plus=plane[::2]), runner)
+
+
+def step_energy(planes: Floats, axes: tuple[bool, bool], runner: Runner) -> Floats:
+    """The mean square of the difference down, across or both, by cell, from every other line."""
+    height, width = planes.shape[-2:]
+    steps = resample(planes, _stepping(height, axes[0], 2), _stepping(width, axes[1], 1), runner)
+    return _energy_of_even_lines(steps, runner)
+
+
+def _energy_of_even_lines(lines: Floats, runner: Runner) -> Floats:
+    maps = _summing(lines.shape[-2], CELL // 2, True), _summing(lines.shape[-1], CELL, True)
+    return resample(lines, *maps, runner, squared=True)
 
 
 def pooled(cells: Floats, reach: int = 1) -> Floats:
@@ -57,11 +69,23 @@ def pooled(cells: Floats, reach: int = 1) -> Floats:
 
 
 def to_pixels(
-    cells: Floats, shape: tuple[int, ...], cell: int = CELL, runner: Runner | None = None
+    cells: Floats,
+    shape: tuple[int, ...],
+    cell: int = CELL,
+    runner: Runner | None = None,
+    plus: Floats | None = None,
 ) -> Floats:
     """Interpolate between the centres of the cells."""
     down, across = map(_enlarging, cells.shape[-2:], shape, (cell, cell))
-    return resample(cells, down, across, runner)
+    return resample(cells, down, across, runner, plus=plus)
+
+
+def add_to_pixels(
+    plane: Floats, cells: Floats, cell: int, runner: Runner, times: Floats | None = None
+) -> None:
+    """Add, in place, what `to_pixels` gives, or that `times` another plane."""
+    down, across = map(_enlarging, cells.shape, plane.shape, (cell, cell))
+    resample(cells, down, across, runner, times=times, plus=plane, in_place=True)
 
 
 @lru_cache(64)
@@ -77,6 +101,18 @@ def _smoothing(size: int, reach: int, is_binomial: bool) -> Taps:
         [math.comb(2 * reach, k) if is_binomial else 1 for k in range(2 * reach + 1)], float
     )
     return Taps.of(np.arange(size) - reach, weights / weights.sum(), size)
+
+
+@lru_cache(16)
+def _taking_from_even_lines(size: int, reach: int) -> Taps:
+    taps = _smoothing(size, reach, True)
+    return Taps(taps.first[::2].copy(), -taps.weights[::2], size)
+
+
+@lru_cache(16)
+def _stepping(size: int, is_difference: bool, stride: int) -> Taps:
+    first = np.minimum(np.arange(0, size, stride), size - 1 - is_difference)
+    return Taps.of(first, np.array([-1, 1] if is_difference else [1]), size)
 
 
 @lru_cache(64)

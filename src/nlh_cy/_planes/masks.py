@@ -5,18 +5,23 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from nlh_cy._core.pixels import has_run
+
 Mask = NDArray[np.bool_]
 
 FLAT_SIDE = 16  # Smaller constant squares come about by chance at a photon in ten pixels.
 
 
-def flat_areas(plane: NDArray[Any]) -> Mask:
-    """Mark the constant squares of a plane, and constant strips along its edges however thin."""
+def flat_areas(plane: NDArray[Any]) -> Mask | None:
+    """Mark the constant squares of a plane, and constant strips along its edges however thin.
+
+    None if a glance shows that there are none.
+    """
     reach = FLAT_SIDE - 1
     # Any such area shows as a constant stretch of one of these few lines.
-    probes = (plane[::FLAT_SIDE].T, plane[-1], plane[:, 0], plane[:, -1])
-    if not any(_all_of(lines[1:] == lines[:-1], reach).any() for lines in probes):
-        return np.zeros(plane.shape, bool)
+    probes = plane[::FLAT_SIDE], plane[-1:], plane.T[:: max(plane.shape[1] - 1, 1)]
+    if not any(has_run(lines, FLAT_SIDE) for lines in probes):
+        return None
     # A square may hang over one edge, where the plane repeats, but not over a corner.
     across = np.pad(plane[:, 1:] == plane[:, :-1], ((0, 0), (reach, reach)), constant_values=True)
     across = np.pad(across, ((reach, reach), (0, 0)), "edge")

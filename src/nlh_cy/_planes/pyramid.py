@@ -21,10 +21,11 @@ def halve(planes: Floats, runner: Runner | None = None) -> Floats:
     return resample(planes, down, across, runner)
 
 
-def double(planes: Floats, shape: tuple[int, ...], runner: Runner | None = None) -> Floats:
-    """Enlarge the last two axes, softly, to those of the `shape` that they were halved from."""
-    down, across = map(_doubling, shape[-2:])
-    return resample(planes, down, across, runner)
+def add_doubled(planes: Floats, halved: Floats, runner: Runner) -> None:
+    """Add, in place, planes of half the size, enlarged softly."""
+    down, across = map(_doubling, planes.shape[-2:])
+    for plane, small in zip(planes, halved, strict=True):
+        resample(small, down, across, runner, plus=plane, in_place=True)
 
 
 @lru_cache(32)

@@ -88,10 +88,3 @@ def opponent_basis(sigmas: Sequence[float]) -> Floats:
     normal = basis[0] + grey / np.sqrt(np.sum(grey**2))
     along = np.sum(basis * normal, axis=1, keepdims=True) / np.sum(normal**2)
     return np.asarray(2 * along * normal - basis, np.float32)
-
-
-def mix(matrix: Floats, planes: Floats) -> Floats:
-    """Multiply along the first axis. BLAS would start threads of its own."""
-    if len(matrix) == 1:
-        return planes
-    return np.asarray(np.einsum("ij,j...->i...", matrix, planes))

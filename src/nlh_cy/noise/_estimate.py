@@ -10,10 +10,11 @@ import numpy as np
 from nlh_cy._core.passes import Floats
 from nlh_cy._core.sweep import BLOCK
 from nlh_cy._core.threads import Runner
+from nlh_cy._planes.arithmetic import mix
 from nlh_cy._planes.masks import filled
 from ._areas import RING_SIZES, Areas, block_table, ring_mean
 from ._bleed import Bleed, filtered, fit_bleed, kept_amplitude
-from ._color import is_alpha, mix, opponent_basis, read_channels
+from ._color import is_alpha, opponent_basis, read_channels
 from ._curve import Curve, Doubles
 from ._findings import Findings, side_by_side
 from ._fit import fit_curve
@@ -51,6 +52,7 @@ _DOUBT_BY_CHROMA = ([0.5, 1.1], [0.0, 0.07])
 _HARMLESS_SHARE = ([0.15, 0.3], [0.025, 0.008])
 _WHITE = np.ones(len(RING_SIZES))
 _RESTORED_RINGS = slice(2, 4)
+_SPARED = 0.93  # of its old strength is what noise keeps, on the whole, after a slight rotation
 _ENOUGH = 0.3  # of the sample must show nothing but noise of a kind, for that to be its kind
 
 
@@ -257,8 +259,8 @@ def _as_bleed(
     curves = [curve.scaled(kept) for curve in curves]
     if not is_everywhere and max(gains[-1] for gains in bleed) < 0.9:
         # After a slight rotation the filter changes across the image, and spares some places.
-        # So the noise counts as white, at its old strength. Against that no level can be measured.
-        return _Found(curves, np.full_like(spectra, 1 / kept), Traits(), white, kept)
+        # So the noise counts as white, nearly as strong. Against that no level can be measured.
+        return _Found(curves, np.full_like(spectra, _SPARED / kept), Traits(), white, kept)
     return _Found(curves, spectra, Traits(varies, bleed), white, kept)
 
 
@@ -314,4 +316,4 @@ def _components(channels: list[_Channel], curves: list[Curve], runner: Runner) -
         stabiliser = Stabiliser(curve)
         even.append(stabiliser.forward(stabiliser.steps(channel.tiles), runner))
         sigmas.append(curve.overall * channel.unit)
-    return mix(opponent_basis(sigmas), np.array(even))
+    return mix(opponent_basis(sigmas), np.array(even), runner)

@@ -106,7 +106,7 @@ class NoiseModel:
         sentences = [f"The noise {strength}, and is {grain}."]
         sentences += (sentence for each in self._traits for sentence in each.describe())
         sentences += ["It is a raw mosaic of 2×2 filters."] * (self._channels == "mosaic")
-        sentences += describe_faults(self.faults, self._repair)
+        sentences += describe_faults(self.faults, self._repair, is_done=False)
         return " ".join(dict.fromkeys(sentences))
 
     @property

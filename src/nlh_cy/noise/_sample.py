@@ -1,7 +1,9 @@
 """A sample of an image, cleared of what is not noise."""
 
+import operator
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -9,7 +11,8 @@ from numpy.typing import NDArray
 
 from nlh_cy._core.passes import Floats
 from nlh_cy._core.sweep import BLOCK
-from nlh_cy._planes.bands import rescaled
+from nlh_cy._core.threads import Runner
+from nlh_cy._planes.arithmetic import rescaled
 from nlh_cy._planes.cells import cell_sums
 from nlh_cy._planes.masks import Mask, flat_areas
 from nlh_cy._planes.repeats import distinct_lines
@@ -71,6 +74,7 @@ def sample_of(
     cleared: Sequence[NDArray[Any]],
     frames: Sequence[NDArray[Any]],
     plane_pixels: int,
+    runner: Runner,
 ) -> Sample:
     """From pieces of an image, by channel, line and column, and `without_flat_areas` of each."""
     repeats = 1
@@ -84,7 +88,10 @@ def sample_of(
             for piece, (down, across) in zip(pieces, kept, strict=True)
         ]
         cleared = list(map(without_flat_areas, pieces))
-    channels = map(_normalise, _stacked(cleared, axis=1), _stacked(pieces, axis=1))
+    whole = _stacked(pieces, axis=1)
+    has_gaps = any(map(operator.is_not, cleared, pieces))
+    gapped = _stacked(cleared, axis=1) if has_gaps else whole
+    channels = map(partial(_normalise, runner=runner), gapped, whole)
     tiles, raw, levels, units = zip(*channels, strict=True)
     series = np.empty((len(levels), 0, BLOCK, BLOCK), np.float32)
     if frames and repeats == 1:
@@ -116,36 +123,43 @@ def _stacked(arrays: Sequence[NDArray[Any]], axis: int) -> NDArray[Any]:
 
 
 def without_flat_areas(planes: NDArray[Any]) -> NDArray[Any]:
+    """The planes themselves if all their pixels have noise, or else a copy with gaps."""
+    flats = [flat_areas(plane) for plane in planes]
+    is_finite = planes.dtype.kind != "f" or np.isfinite(planes).all()
+    if is_finite and all(flat is None for flat in flats):
+        return planes
     with np.errstate(over="ignore", invalid="ignore"):
         exact = np.float32 if np.can_cast(planes.dtype, np.float32) else np.float64
         tile = planes.astype(exact, order="C")
-    for plane in tile:
-        flat = flat_areas(plane)
+    for plane, flat in zip(tile, flats, strict=True):
         if not np.isfinite(plane).all():
             plane[np.isinf(plane)] = np.nan
             # Scattered gaps would leave no block whole, so close those of a pixel or two.
             for view in (plane, plane.T, plane[::-1], plane.T[::-1]):
                 np.copyto(view[1:], view[:-1].copy(), where=np.isnan(view[1:]))
-        plane[flat] = np.nan
+        if flat is not None:
+            plane[flat] = np.nan
     return tile
 
 
-def _normalise(tiles: NDArray[Any], raw: NDArray[Any]) -> tuple[Floats, Floats, float, float]:
+def _normalise(
+    tiles: NDArray[Any], raw: NDArray[Any], runner: Runner
+) -> tuple[Floats, Floats, float, float]:
     # An odd stride, so that the few pixels do not all come from the same columns.
     few = tiles.ravel()[:: tiles.size // 8000 * 2 + 1]
     if len(few := few[~np.isnan(few)]) < BLOCK**2:
         few = tiles[~np.isnan(tiles)]
     if not len(few):
         return tiles.astype(np.float32), tiles.astype(np.float32), 0.0, 1.0
-    few = np.sort(few)
+    few = np.sort(few.astype(np.result_type(few, np.float32)))
     low, lower, level, upper, high = few[(np.array([1, 25, 50, 75, 99]) * len(few)) // 100].tolist()
     unit = upper - lower or high - low or float(few[-1]) - float(few[0]) or 1.0
-    values = rescaled(tiles, level, unit, _FARTHEST)
+    values = rescaled(tiles, level, unit, _FARTHEST, runner)
     _drop_clipped(values, np.fmax, pile=2, share=1 / 8)  # That takes a fifth off the variance.
     # Shadows, and counts of a few photons, pile up at zero and still tell of their noise.
     _drop_clipped(values, np.fmin, pile=12, share=1 / 2)
     _drop_hot_pixels(values, (2 * (high - level) - (low - level)) / unit)
-    return values, rescaled(raw, level, unit, _FARTHEST), level, unit
+    return values, rescaled(raw, level, unit, _FARTHEST, runner), level, unit
 
 
 def _drop_clipped(values: Floats, end: np.ufunc, pile: int, share: float) -> None:

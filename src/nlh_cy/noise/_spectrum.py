@@ -92,7 +92,8 @@ def _measure(tiles: Floats, is_chroma: bool, runner: Runner) -> Doubles:
         spectrum.insert(0, _ring_floors(tiles, quantile, runner)[0] * 2**level)
     finer_growth = spectrum[_OCTAVES] / spectrum[_OCTAVES + 2]
     power = 1 if is_chroma else np.interp(finer_growth, *_GROWTH_BY_FINER)
-    return _level_off(np.array(spectrum), np.power(_GROWTH[is_chroma], power))
+    levelled = _level_off(np.array(spectrum), np.power(_GROWTH[is_chroma], power))
+    return levelled if is_chroma else _bend_on(levelled)
 
 
 def _level_off(spectrum: Doubles, usual: Doubles) -> Doubles:
@@ -104,4 +105,14 @@ def _level_off(spectrum: Doubles, usual: Doubles) -> Doubles:
     for octave in reversed(range(_OCTAVES)):
         levelling = max(growths[octave] / growths[max(octave - 1, 0)], 1)
         spectrum[octave] = spectrum[octave + 1] * min(growths[octave], usual[octave] * levelling)
+    return spectrum
+
+
+def _bend_on(spectrum: Doubles) -> Doubles:
+    """A spectrum that has begun to level off goes on to, however much signal lies over it."""
+    growths = np.log(np.maximum(spectrum[:-1] / spectrum[1:], 1.001))
+    for octave in reversed(range(_COARSE_LEVELS)):
+        bend = min(growths[octave + 1] / growths[octave + 2], 1)
+        growths[octave] = min(growths[octave], bend * growths[octave + 1])
+        spectrum[octave] = spectrum[octave + 1] * np.exp(growths[octave])
     return spectrum

@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 from nlh_cy._core.passes import Floats
 from nlh_cy._core.table import KNOTS, Lookup
-from nlh_cy._core.threads import Runner
-from nlh_cy._planes.bands import rescaled
+from nlh_cy._core.threads import Runner, run_light
+from nlh_cy._planes.arithmetic import rescaled
 from ._curve import Curve, Doubles
 
 LARGEST_VALUE = 1e7  # In σ. Beyond it float32 cannot hold the noise, so there is none to remove.
@@ -33,14 +33,16 @@ class Stabiliser:
             self._forward = np.interp(KNOTS, steps, values).astype(np.float32)
             self._inverse = np.interp(KNOTS, denoised, steps).astype(np.float32)
 
-    def steps(self, plane: NDArray[Any], pedestal: float | None = None) -> Floats:
+    def steps(
+        self, plane: NDArray[Any], pedestal: float | None = None, runner: Runner | None = None
+    ) -> Floats:
         """Intensities in units of the overall σ; NaN where they are missing or out of range."""
         # Even noise is the same at any level, so take the one that float32 serves best.
         if not self._is_even:
             pedestal = self._level
         elif pedestal is None:
             pedestal = typical_value(plane)
-        return rescaled(plane, pedestal, self.unit, LARGEST_VALUE)
+        return rescaled(plane, pedestal, self.unit, LARGEST_VALUE, runner)
 
     def forward(self, steps: Floats, runner: Runner) -> Floats:
         return steps if self._is_even else _look_up(self._forward, steps, runner)
@@ -53,7 +55,7 @@ class Stabiliser:
 def _look_up(table: Floats, values: Floats, runner: Runner) -> Floats:
     result = np.empty(values.shape, np.float32)
     job = Lookup(table, values.ravel(), result.reshape(-1))
-    runner.run(job)
+    run_light(job, result.size, runner)
     return result
 
 

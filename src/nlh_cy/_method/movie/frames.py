@@ -19,10 +19,10 @@ from .wiener import wiener_in_time
 
 # Of the result, for bands and for frames. Eigenimages alone are better if the truth is of low rank.
 _WIENER_SHARES = (0.2, 0.5)
-# A fit's weight against the slabs, by its residual's excess power, and so much more for a mixture
-# in every frame: slabs win from one in fifteen. Less gains on short movies, and loses on volumes.
-_WEIGHT_BY_EXCESS = ([2.0, 2.4], [1.0, 0.0])
-_EXCESS_PER_RANK = 16.0
+# A fit's weight against the slabs falls from 1 to 0 between two excess powers of its residual. The
+# third figure is added for a mixture in every frame. Lower ones call for the slower slabs sooner.
+_STRICT, _LENIENT = np.array([0.8, 2.0, 5.0]), np.array([2.0, 2.4, 16.0])
+_LENIENCE_BY_FRAMES = ([20, 64], [0.0, 1.0])  # On a short movie, a blend beats the fit alone.
 
 
 @dataclass(frozen=True)
@@ -53,11 +53,16 @@ class Frames:
         for index, event in take_events(residual, fitted, by_frame).items():
             fitted[index] += event * by_frame[index]
         excess = excess_power(residual, float(unit / max(self.spectrum[-1], 1e-3 * unit)))
+        *span, per_rank = self._limits(len(frames))
         if self.is_time:
-            excess += _EXCESS_PER_RANK * ranks
+            excess += per_rank * ranks
         if self.strength < 1:  # A fit has no threshold to lower.
             fitted += np.float32(1 - self.strength) ** 2 * (frames - fitted)
-        return fitted, np.interp(excess, *_WEIGHT_BY_EXCESS).astype(np.float32)
+        return fitted, np.interp(excess, span, (1, 0)).astype(np.float32)
+
+    def _limits(self, count: int) -> Doubles:
+        lenience = np.interp(count, *_LENIENCE_BY_FRAMES) if self.is_time else 1
+        return np.asarray(_STRICT + lenience * (_LENIENT - _STRICT))
 
     def _fit_moving(
         self, frames: Floats, motion: Motion, by_frame: Floats, by_place: Floats, runner: Runner
@@ -111,7 +116,8 @@ class Frames:
             fit, ranks = fit_eigenimages(changing, origin, denoise, self.is_time, runner)
         ranks = to_pixels(blur(cell_sums(ranks) / cell_sizes(ranks.shape), 2), ranks.shape)
         # No frame can be fitted if the mixtures alone use up all the excess that is allowed.
-        if not self.is_time or 1 + _EXCESS_PER_RANK * ranks.min() < _WEIGHT_BY_EXCESS[0][-1]:
+        _, most, per_rank = self._limits(len(frames))
+        if not self.is_time or 1 + per_rank * ranks.min() < most:
             refined = wiener_in_time(
                 changing, fit, block_amplitudes(spectra, BLOCK)[0], origin, runner
             )

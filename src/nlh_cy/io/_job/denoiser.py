@@ -119,7 +119,7 @@ class Denoiser:
             seen = self.estimate(progress).model
         else:
             seen = assumption.model
-        sentences = describe_faults(seen.faults, options.repair) if seen else []
+        sentences = describe_faults(seen.faults, options.repair, is_done=True) if seen else []
         notes = (sentence[0].lower() + sentence[1:-1] for sentence in sentences)
         return replace(assumption, notes=(*assumption.notes, *notes))
 

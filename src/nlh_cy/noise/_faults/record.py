@@ -41,11 +41,14 @@ class Faults:
         return {name: str(phrase) for name, phrase in phrases.items() if phrase}
 
 
-def describe_faults(phrases: dict[str, str], repair: bool | Collection[str]) -> list[str]:
+def describe_faults(
+    phrases: dict[str, str], repair: bool | Collection[str], is_done: bool
+) -> list[str]:
     """Sentences on what is repaired, and on what could be."""
     asked = REPAIRS if repair is True else repair or ()
     repaired = [phrase for name, phrase in phrases.items() if name in asked]
-    sentences = [f"Repaired: {', '.join(repaired)}."] * bool(repaired)
+    heading = "Repaired" if is_done else "To be repaired"
+    sentences = [f"{heading}: {', '.join(repaired)}."] * bool(repaired)
     return sentences + [
         f'The sensor seems to add {phrase}, which repair="{name}" (--repair {name}) removes.'
         for name, phrase in phrases.items()

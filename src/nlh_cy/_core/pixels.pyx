@@ -1,0 +1,226 @@
+"""Arithmetic pixel by pixel: the caller's values in, changed values out, and sums of planes.
+
+Planes of the wrong size are refused. An item is a band of lines, or a stretch of pixels.
+"""
+
+from libc.math cimport NAN, fabsf, sqrt
+from libc.stdint cimport int16_t, uint8_t, uint16_t
+from libc.string cimport memset
+
+from nlh_cy._core.job cimport Job
+
+import numpy as np
+
+cdef enum:
+    BAND_PIXELS = 32768
+    MIXED_PIXELS = 4096
+    STRETCH = 512   # pixels, which stay in the cache as doubles
+
+ctypedef fused stored:
+    uint8_t
+    uint16_t
+    int16_t
+    float
+    double
+
+cdef dict CODES = {np.dtype(code): ord(code) for code in "BHhfd"}
+
+
+cdef class Pixels:
+    """A plane of any type and strides, read as doubles. Rare types are converted at once."""
+
+    cdef object plane
+    cdef char* start
+    cdef Py_ssize_t height, width, stretches, pitch, gap
+    cdef char code
+
+    def __init__(self, plane):
+        if plane.dtype not in CODES or not plane.flags.aligned:
+            with np.errstate(over="ignore"):
+                plane = plane.astype(float)
+        self.plane, self.code = plane, CODES[plane.dtype]
+        self.start = <char*><size_t>plane.__array_interface__["data"][0]
+        self.height, self.width = plane.shape
+        self.pitch, self.gap = plane.strides
+        self.stretches = (self.width + STRETCH - 1) // STRETCH
+
+    cdef inline char* at(self, Py_ssize_t y, Py_ssize_t x) noexcept nogil:
+        return self.start + y * self.pitch + x * self.gap
+
+    cdef Py_ssize_t read(self, Py_ssize_t y, Py_ssize_t x, double* values) noexcept nogil:
+        """Read a stretch of a line, and return its length."""
+        cdef Py_ssize_t count = min(self.width - x, STRETCH)
+        if self.code == b"B":
+            widen(<uint8_t*>self.at(y, x), self.gap, count, values)
+        elif self.code == b"H":
+            widen(<uint16_t*>self.at(y, x), self.gap, count, values)
+        elif self.code == b"h":
+            widen(<int16_t*>self.at(y, x), self.gap, count, values)
+        elif self.code == b"f":
+            widen(<float*>self.at(y, x), self.gap, count, values)
+        else:
+            widen(<double*>self.at(y, x), self.gap, count, values)
+        return count
+
+
+cdef inline void widen(
+    stored* source, Py_ssize_t gap, Py_ssize_t count, double* values
+) noexcept nogil:
+    cdef Py_ssize_t k
+    if gap == sizeof(stored):   # The compiler vectorises only this loop.
+        for k in range(count):
+            values[k] = source[k]
+    else:
+        for k in range(count):
+            values[k] = (<stored*>(<char*>source + k * gap))[0]
+
+
+def has_run(lines, Py_ssize_t length):
+    """Whether so many pixels in a row are equal, in any of the lines."""
+    cdef Pixels pixels = Pixels(lines)
+    cdef double values[STRETCH]
+    cdef double last = NAN
+    cdef Py_ssize_t y, x, k, run
+    for y in range(pixels.height):
+        run = 0
+        for x in range(pixels.stretches):
+            for k in range(pixels.read(y, x * STRETCH, values)):
+                run = run * (values[k] == last) + 1
+                last = values[k]
+                if run == length:
+                    return True
+    return False
+
+
+cdef class Stretches(Job):
+    """Works on the pixels of a plane, a stretch at a time, and as exactly as NumPy would."""
+
+    cdef Pixels pixels
+    cdef Py_ssize_t band
+
+    def __init__(self, pixels, *others):
+        if any(each.shape != pixels.shape for each in others):
+            raise ValueError("The planes must have one shape.")
+        self.pixels, self.keeps_denormals = Pixels(pixels), True
+        self.band = BAND_PIXELS // (self.pixels.width + 1) + 1
+        self.size = (self.pixels.height + self.band - 1) // self.band
+
+    cdef void use(
+        self, Py_ssize_t y, Py_ssize_t x, double* values, Py_ssize_t count
+    ) noexcept nogil:
+        pass
+
+    cdef void work(self, Py_ssize_t item, int thread) noexcept nogil:
+        cdef double values[STRETCH]
+        cdef Py_ssize_t y, x
+        for y in range(item * self.band, min((item + 1) * self.band, self.pixels.height)):
+            for x in range(self.pixels.stretches):
+                self.use(y, x * STRETCH, values, self.pixels.read(y, x * STRETCH, values))
+
+
+cdef class Rescale(Stretches):
+    """(pixels - level) / unit, with NaN where that is not within the limit."""
+
+    cdef float[:, ::1] target
+    cdef double level, root
+    cdef float limit
+
+    def __init__(self, pixels, level, double unit, limit, target):
+        super().__init__(pixels, target)
+        # One over the unit itself may overflow.
+        self.level, self.root, self.limit, self.target = level, 1 / sqrt(unit), limit, target
+
+    cdef void use(
+        self, Py_ssize_t y, Py_ssize_t x, double* values, Py_ssize_t count
+    ) noexcept nogil:
+        cdef float* target = &self.target[y, x]
+        cdef double level = self.level, root = self.root
+        cdef float limit = self.limit, value
+        cdef Py_ssize_t k
+        for k in range(count):
+            value = <float>((values[k] - level) * root * root)
+            target[k] = value if fabsf(value) < limit else NAN
+
+
+cdef class Apply(Stretches):
+    """(pixels + unit × change) × scale, kept within bounds, into a plane of floats or doubles."""
+
+    cdef Pixels change, target
+    cdef double unit, scale, low, high
+
+    def __init__(self, pixels, change, unit, scale, bounds, target):
+        super().__init__(pixels, change, target)
+        self.change, self.target = Pixels(change), Pixels(target)
+        if not (self.target.plane is target and target.dtype.kind == "f"):
+            raise ValueError("The target must hold floats or doubles.")
+        self.unit, self.scale = unit, scale
+        self.low, self.high = bounds
+
+    cdef void use(
+        self, Py_ssize_t y, Py_ssize_t x, double* values, Py_ssize_t count
+    ) noexcept nogil:
+        cdef double changes[STRETCH]
+        cdef double unit = self.unit, scale = self.scale, low = self.low, high = self.high, value
+        cdef char* target = self.target.at(y, x)
+        cdef Py_ssize_t k, gap = self.target.gap
+        self.change.read(y, x, changes)
+        for k in range(count):
+            value = (values[k] + unit * changes[k]) * scale
+            value = low if value < low else value
+            values[k] = high if value > high else value
+        if self.target.code == b"f":
+            for k in range(count):
+                (<float*>(target + k * gap))[0] = <float>values[k]
+        else:
+            for k in range(count):
+                (<double*>(target + k * gap))[0] = values[k]
+
+
+cdef class Sum(Job):
+    """first + factor × second. The target may be either of them."""
+
+    cdef const float[::1] first, second
+    cdef float[::1] target
+    cdef float factor
+
+    def __init__(self, first, factor, second, target):
+        if not len(first) == len(second) == len(target):
+            raise ValueError("The planes must have one shape.")
+        self.first, self.factor, self.second, self.target = first, factor, second, target
+        self.size = (len(target) + BAND_PIXELS - 1) // BAND_PIXELS
+
+    cdef void work(self, Py_ssize_t item, int thread) noexcept nogil:
+        cdef const float* first = &self.first[0]
+        cdef const float* second = &self.second[0]
+        cdef float* target = &self.target[0]
+        cdef float factor = self.factor
+        cdef Py_ssize_t k
+        for k in range(item * BAND_PIXELS, min((item + 1) * BAND_PIXELS, self.target.shape[0])):
+            target[k] = first[k] + factor * second[k]
+
+
+cdef class Mix(Job):
+    """The product of a small matrix and planes, each as one line."""
+
+    cdef const float[:, ::1] matrix, source
+    cdef float[:, ::1] target
+
+    def __init__(self, matrix, source, target):
+        if (len(target), len(source)) != matrix.shape or source.shape[1] != target.shape[1]:
+            raise ValueError("The matrix must match the planes.")
+        self.matrix, self.source, self.target = matrix, source, target
+        self.size = (source.shape[1] + MIXED_PIXELS - 1) // MIXED_PIXELS
+
+    cdef void work(self, Py_ssize_t item, int thread) noexcept nogil:
+        cdef Py_ssize_t first = item * MIXED_PIXELS, i, j, k
+        cdef Py_ssize_t count = min(self.source.shape[1] - first, MIXED_PIXELS)
+        cdef const float* source
+        cdef float* target
+        cdef float weight
+        for i in range(self.matrix.shape[0]):
+            target = &self.target[i, first]
+            memset(target, 0, count * sizeof(float))
+            for j in range(self.matrix.shape[1]):
+                source, weight = &self.source[j, first], self.matrix[i, j]
+                for k in range(count):
+                    target[k] += weight * source[k]
