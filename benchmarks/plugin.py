@@ -5,11 +5,13 @@ It drives only the widgets, so another version's `src` on PYTHONPATH gives that 
 """
 
 import argparse
+import compileall
 import os
 import tempfile
 import threading
 import time
 from contextlib import contextmanager
+from importlib.util import find_spec
 from pathlib import Path
 from statistics import median
 
@@ -206,6 +208,8 @@ def measure_cancel(viewer, widget):
 
 def main():
     argparse.ArgumentParser(description=__doc__).parse_args()
+    for package in "nlh_cy", "napari_nlh":  # An installed package has its bytecode.
+        compileall.compile_dir(Path(find_spec(package).origin).parent, quiet=1)
     get_settings().application.console_notification_level = "warning"  # or they land in the table
     viewer = napari.Viewer()
     viewer.window.resize(1366, 768)

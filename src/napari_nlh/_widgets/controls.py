@@ -6,7 +6,7 @@ from typing import Any
 
 from magicgui.widgets import CheckBox, ComboBox, Container, Label, PushButton, Widget
 from qtpy.QtCore import Qt
-from qtpy.QtWidgets import QComboBox, QSizePolicy, QWidget
+from qtpy.QtWidgets import QComboBox, QLabel, QSizePolicy, QWidget
 
 Choices = Sequence[tuple[str, Any]]
 
@@ -55,9 +55,11 @@ def row(*widgets: Widget) -> Container[Widget]:
 
 def field(widget: Widget, label_width: int = _LABEL_WIDTH) -> Container[Widget]:
     """A widget behind its label. One width for all labels lines up the fields of a panel."""
-    label = Label(value=widget.label, tooltip=widget.tooltip)
-    label.native.setFixedWidth(label_width)
-    return row(label, widget)
+    label, both = QLabel(widget.label), row(widget)  # magicgui's label is far slower to make
+    label.setToolTip(widget.tooltip or "")
+    label.setFixedWidth(label_width)
+    both.native.layout().insertWidget(0, label)
+    return both
 
 
 class Note(Label):
