@@ -13,7 +13,7 @@ from nlh_cy._planes.cells import CELL, add_to_pixels, blur, cell_means, to_pixel
 # Cells, and the reach in them, of what stays: a σ of 5 pixels. More gains on the dimmest scenes.
 _BACKGROUND = 4, 3
 _BRIGHTNESS = CELL, 6  # The same at a σ of 14 pixels, over which each slice keeps its mean.
-_RIDGE_REACH = 8  # A σ of 2 pixels. More takes wider ridges, and true fibres with them.
+_RIDGE_REACH = 7  # A σ of 1.9 pixels. More takes wider ridges, and true fibres with them.
 
 
 def smooth_background(estimate: Floats, left: float, level: Floats | None, runner: Runner) -> None:

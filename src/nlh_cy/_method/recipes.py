@@ -6,7 +6,7 @@ from typing import Any
 from nlh_cy._core.passes import Step
 
 # In grey, grain that is left passes for fibres. More takes more false ridges, and faint true ones.
-GREY_GRAIN_LEFT = 0.11
+GREY_GRAIN_LEFT = 0.1
 LONGEST_SLAB = 8  # Longer ones gain little, and their blocks would have to be small.
 
 
@@ -114,13 +114,13 @@ _BALANCED_PHOTONS = _passes("""
 _BALANCED_SLAB = _passes("""
   shrink size group rows reach grid lead skip bin haar mean cosine weight find pair feed keep plain
   local     8     8    1     3    4    1    1   1    1 0.63   2.25      1    0    0    0    0     0
-  hard      8     8    4    11    8    2    1   1 1.48  0.6    1.4   0.04 0.25 0.95  0.7 0.18  0.25
-  wiener    8     8    4    19    8    3    2   2 0.92  0.9   0.52   0.25  0.4    1    0 0.27  0.22
+  hard      8     8    4     7    8    1    2   1 1.48  0.6      0      0 0.25 0.95  0.7 0.18  0.25
+  wiener    8     8    4    19    8    5    4   2 0.92  0.9   0.52   0.25  0.4    1    0 0.27  0.22
   wiener    8    16    2    23    8    3    4   2  0.3 0.85   0.55   0.67 0.15  0.5    0 0.25  0.17
-  hard     12     8    8     7   12    2    2   1  0.7 0.85    0.5   0.04  0.4 0.45    1 0.44  0.12
+  hard      8     8    4     7    8    1    2   1  0.7 0.85      0      0  0.4 0.45    1 0.44  0.12
   at half size
-  wiener    8     8    4     7    8    1    4   1 0.42 0.92   0.39   0.06 0.25    1    0    0     0
-  hard      8    16    2    15    8    1    4   2 1.02 0.72    1.1   0.04  0.5    1  0.7    0     0
+  wiener    8     8    4     7    8    1    4   1 0.42 0.92      0      0 0.25    1    0    0  0.15
+  hard      8     8    2    15    8    1    4   2 1.02 0.72      0      0  0.5    1  0.7    0  0.12
 """)
 _BEST_WHITE = _passes("""
   shrink size group rows reach grid lead skip bin haar mean cosine weight find pair feed keep plain
