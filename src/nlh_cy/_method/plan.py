@@ -30,7 +30,7 @@ _STRONGEST = 1e4  # Nothing is left to remove long before this, and squares stay
 # At 1, bleed is just undone. Interpolation also repeats its noise at other frequencies, where a
 # patch meets it again; more removes that, and more detail.
 _BLEED_POWER = 1.3
-_POWER_IF_STRETCHED = 3.6  # is added, times the share of the frequencies that the filter took whole
+_POWER_IF_STRETCHED = 2.6  # is added, times the share of the frequencies that the filter took whole
 # The middle over the low frequencies, from which a spectrum counts as level: in grey, and where
 # the chroma is a second sign. A camera's grain has up to 0.65, and a wide-field image 0.7.
 _LEVEL_SPECTRUM = (0.85, 0.72)

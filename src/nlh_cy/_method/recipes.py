@@ -154,15 +154,15 @@ _BALANCED_FINEST = _passes("""
 # Grey has no chroma to clean, and its grain is kept least by the cosine filter.
 _BALANCED_GREY_FINEST = _passes("""
   shrink size group rows reach grid lead skip bin haar mean cosine weight find pair feed keep plain
-  hard      8    16    2     3    6    8    4   1   10  1.3   3.25     30    0    0    0 0.18     0
+  hard      8     8    2     3    6    8    4   1   10  1.3   3.25     30    0    0    0 0.18     0
   wiener    8    32    4    15    7    3    4   2 0.62 0.77   0.83   0.04  0.3    1    0    0     0
-  hard      8    16    2     3    7    1    4   1 0.46  3.7   0.85   0.08  0.5  0.9  0.7    0     0
+  hard      8    16    4     3    7    1    4   1 0.51  3.7   0.85   0.08  0.8  0.9  0.7    0     0
 """)
 _BEST_GREY_FINEST = _passes("""
   shrink size group rows reach grid lead skip bin haar mean cosine weight find pair feed keep plain
   hard      8    16    2     3    4    8    2   1   10  1.3   3.25     30    0    0    0 0.18     0
   wiener    8    32    4    15    4    3    2   2 0.62 0.77   0.83   0.04  0.3    1    0    0     0
-  hard      8    16    2     3    4    1    2   1 0.46  3.7   0.85   0.08  0.5  0.9  0.7    0     0
+  hard      8    16    4     3    4    1    2   1 0.55  3.7   0.85   0.08  0.8  0.9  0.7    0     0
 """)
 _BEST_FINEST = _passes("""
   shrink size group rows reach grid lead skip bin haar mean cosine weight find pair feed keep plain
