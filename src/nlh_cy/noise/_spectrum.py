@@ -56,6 +56,8 @@ def white_spectra(components: Floats, varies: bool, runner: Runner) -> Doubles:
 def correlated_spectra(components: Floats, runner: Runner) -> Doubles:
     """Each component's noise at each of `FREQUENCIES`, for a mean pixel variance of 1."""
     spectra = np.array([_measure(each, k > 0, runner) for k, each in enumerate(components)])
+    if len(spectra) == 1:  # A camera's own denoiser bends the spectrum of a photograph.
+        spectra[0] = _bend_on(spectra[0])
     most = spectra[0].copy()
     most[:_OCTAVES] *= _CHROMA_OVER_LUMA
     spectra[1:] = np.minimum(spectra[1:], most)
@@ -92,8 +94,7 @@ def _measure(tiles: Floats, is_chroma: bool, runner: Runner) -> Doubles:
         spectrum.insert(0, _ring_floors(tiles, quantile, runner)[0] * 2**level)
     finer_growth = spectrum[_OCTAVES] / spectrum[_OCTAVES + 2]
     power = 1 if is_chroma else np.interp(finer_growth, *_GROWTH_BY_FINER)
-    levelled = _level_off(np.array(spectrum), np.power(_GROWTH[is_chroma], power))
-    return levelled if is_chroma else _bend_on(levelled)
+    return _level_off(np.array(spectrum), np.power(_GROWTH[is_chroma], power))
 
 
 def _level_off(spectrum: Doubles, usual: Doubles) -> Doubles:
