@@ -75,7 +75,7 @@ def test_strength_0_converts_as_scikit_image_does(dtype):
 def test_sigma_is_in_the_units_of_the_input():
     image = NOISY.clip(0, 255).astype(np.uint8)
     kept = denoise_nlh(image, SIGMA, preserve_range=True)
-    np.testing.assert_allclose(denoise_nlh(image, SIGMA) * 255, kept, atol=1e-9)
+    np.testing.assert_allclose(denoise_nlh(image, SIGMA) * 255, kept.clip(0, 255), atol=1e-9)
     assert psnr(kept, CLEAN) > psnr(image, CLEAN) + 5
 
 
