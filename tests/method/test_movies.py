@@ -183,6 +183,23 @@ def test_dask_computes_each_window_once(stored, monkeypatch):
     assert len(calls) == 3
 
 
+@pytest.mark.parametrize("chunk", [7, 60])
+def test_dask_takes_the_windows_in_order_so_that_few_wait(chunk, monkeypatch):
+    starts = []
+
+    def note(volume, region, *_, **__):
+        starts.append(region[0].start)
+        return np.zeros([part.stop - part.start for part in region])
+
+    monkeypatch.setattr(lazy, "denoise_blocks", note)
+    image = da.from_zarr(zarr.zeros((1200, 8, 8), chunks=(chunk, 8, 8)))
+    result = denoise_nlh(image, SIGMA, neighbors=39)
+    result.store(np.empty(image.shape), scheduler="synchronous")
+    ranks = np.argsort(np.argsort(starts))
+    assert len(starts) == 40
+    assert max(np.ptp(ranks[:count]) - count for count in range(1, 40)) <= 2
+
+
 def bands(count):
     spectra = np.exp(-(((np.linspace(0, 1, count) - [[0.1], [0.5], [0.8]]) / 0.25) ** 2))
     return colour_photograph(64) @ spectra

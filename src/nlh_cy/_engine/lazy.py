@@ -59,9 +59,28 @@ def denoise_lazily(volume: Volume, plan: Plan, units: Units, workers: int | None
             allow_rechunk=False,
         )
         result = overlapping.map_blocks(job.denoise_overlapping, depths, **layout)
-    if len(spans) > 1:
-        result = _faded_together(result, spans[0].stop - spans[1].start, volume.stack_axis)
-    return result.rechunk(image.chunks)
+    if len(spans) == 1:
+        return result.rechunk(image.chunks)
+    result = _faded_together(result, spans[0].stop - spans[1].start, volume.stack_axis)
+    return _in_order(result.rechunk(image.chunks), volume.stack_axis)
+
+
+def _in_order(array: Any, axis: int) -> Any:
+    """The same array, which dask will compute from one end of an axis to the other.
+
+    Left to itself it takes windows here and there, and holds the ends of each for its neighbours.
+    It ranks chunks by how many tasks they need, so each is made to need one more trivial task.
+    """
+    name, count = f"nlh-turn-{array.name}", array.numblocks[axis]
+    keys = [(name, *(k * (each == axis) for each in range(array.ndim))) for k in range(count)]
+    tasks = {key: (np.copy, last) for last, key in pairwise([0, *keys])}
+    chunks = [(1,) * (count if each == axis else 1) for each in range(array.ndim)]
+    turns = da.Array(tasks, name, chunks, int)  # type: ignore[no-untyped-call]
+    return array.map_blocks(_first, turns, chunks=array.chunks, meta=array._meta)
+
+
+def _first(chunk: NDArray[Any], _: object) -> NDArray[Any]:
+    return chunk
 
 
 def _faded_together(results: Any, overlap: int, axis: int) -> Any:

@@ -1,7 +1,8 @@
 """Movies and spectral bands: fit all together, and where that falls short, use slabs or slices."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 
@@ -28,17 +29,32 @@ def denoise_movie(block: Block, group: Group, plan: Plan, runner: Runner) -> Cha
     block = replace(
         block, pedestals=[typical_value(np.array(each)) for each in zip(*few, strict=True)]
     )
+
+    def load(index: int, own: Runner) -> Plane:
+        return Plane(block, index, group, plan, own)
+
     with runner.part(0.1):
-        planes = list(
-            runner.map(lambda index, own: Plane(block, index, group, plan, own), block.held)
-        )
+        noisy, level = _gathered(runner.map(load, block.held), len(block.held))
     with runner.part(0.9):
         denoised, alone = _denoise(
-            planes, block.wanted, block.origin, group.spectra, plan, True, runner
+            noisy, level, block.wanted, block.origin, group.spectra, plan, True, runner
         )
+    del noisy  # Loading a frame again costs less than holding them all.
     yield from runner.map(
-        lambda index, own: planes[index].changes(denoised[index], own, alone), block.wanted
+        lambda index, own: load(index, own).changes(denoised[index], own, alone), block.wanted
     )
+
+
+def _gathered(slices: Iterator[Even], count: int) -> tuple[Floats, Floats | None]:
+    """The components, by component and slice, and the levels. No slice is held twice."""
+    first = next(slices)
+    noisy = np.empty((len(first.components), count, *first.components.shape[1:]), np.float32)
+    level = None if first.level is None else np.empty_like(noisy[0])
+    for index, each in enumerate(chain([first], slices)):
+        noisy[:, index] = each.components
+        if level is not None:
+            level[index] = each.level
+    return noisy, level
 
 
 def denoise_bands(block: Block, group: Group, plan: Plan, runner: Runner) -> Changes:
@@ -46,17 +62,19 @@ def denoise_bands(block: Block, group: Group, plan: Plan, runner: Runner) -> Cha
     for index in runner.each(block.wanted):
         with runner.part(0.1):
             plane = Plane(block, index, group, plan, runner)
-        bands = [Even(each[None], plane.level) for each in plane.components]
+        bands = plane.components
+        level = None if plane.level is None else np.broadcast_to(plane.level, bands.shape)
         with runner.part(0.9):
             apart = replace(plan, slab=1)
             denoised, alone = _denoise(
-                bands, range(len(bands)), block.origin, spectra, apart, False, runner
+                bands[None], level, range(len(bands)), block.origin, spectra, apart, False, runner
             )
         yield plane.changes(denoised[:, 0], runner, alone)
 
 
 def _denoise(
-    slices: Sequence[Even],
+    noisy: Floats,
+    level: Floats | None,
     wanted: range,
     origin: Origin,
     spectra: Doubles,
@@ -65,11 +83,6 @@ def _denoise(
     runner: Runner,
 ) -> tuple[Floats, Floats]:
     """All slices' components, of which the wanted are final, and the slabs' share in them."""
-    noisy = np.stack([each.components for each in slices], axis=1)
-    for index, each in enumerate(slices):
-        each.components = noisy[:, index]  # so that they are held once
-    levels = [each.level for each in slices if each.level is not None]
-    level = np.stack(levels) if levels else None
     with one_blas_thread, runner.part(0.6):
         with runner.part(0.1):
             motion = Motion.find(noisy[0], origin, runner) if is_time else None
@@ -91,7 +104,7 @@ def _denoise(
             )
 
         corner = origin[0] + lines.start, origin[1] + columns.start
-        results = denoise_slices(load, wanted, len(slices), corner, spectra, plan, runner)
+        results = denoise_slices(load, wanted, noisy.shape[1], corner, spectra, plan, runner)
         for index, (_, result) in zip(wanted, results, strict=True):
             part = denoised[index, :, lines, columns]
             part += alone[lines, columns] * (result - part)

@@ -118,12 +118,8 @@ class Frames:
         # No frame can be fitted if the mixtures alone use up all the excess that is allowed.
         _, most, per_rank = self._limits(len(frames))
         if not self.is_time or 1 + per_rank * ranks.min() < most:
-            refined = wiener_in_time(
-                changing, fit, block_amplitudes(spectra, BLOCK)[0], origin, runner
-            )
-            refined -= fit
-            refined *= np.float32(_WIENER_SHARES[self.is_time])
-            fit += refined
+            sigmas = block_amplitudes(spectra, BLOCK)[0]
+            wiener_in_time(changing, fit, _WIENER_SHARES[self.is_time], sigmas, origin, runner)
         fit *= by_place
         fit *= by_frame
         fit += still

@@ -14,15 +14,11 @@ from nlh_cy._planes.cells import cell_sums
 from nlh_cy._planes.masks import Mask
 
 _BIN = 2
-_NODES_APART = (
-    48  # Pixels. Each node looks twice as wide. Closer ones follow more, and less surely.
-)
+_NODES_APART = 48  # Pixels; each looks twice as wide. Closer ones follow more, and less surely.
 _REACH = 16  # pixels that a frame may lie off the mean
 _ROUNDS = 4
 _RECOGNISED = 4.5  # σ of the correlation. Noise reaches it in one frame in a thousand.
-_UNEXPLAINED = (
-    0.5  # of the change, at most. The slices of a volume match a little when shifted, too.
-)
+_UNEXPLAINED = 0.5  # of the change, at most. Slices of a volume match a little when shifted, too.
 _WORTH_FOLLOWING = 0.3  # Pixels, RMS. Less is a further eigenimage or two, and no more.
 
 
@@ -39,12 +35,7 @@ class Motion:
         shape = frames.shape[1:]
         if min(shape) < 2 * _REACH:
             return None
-        binned = np.array(
-            [
-                cell_sums(f[: shape[0] // _BIN * _BIN, : shape[1] // _BIN * _BIN], _BIN)
-                for f in frames
-            ]
-        )
+        binned = cell_sums(frames, _BIN, runner)[:, : shape[0] // _BIN, : shape[1] // _BIN]
         nodes = [_nodes(start, side) for start, side in zip(origin, shape, strict=True)]
 
         def follow(corners: tuple[int, ...], _: Runner) -> NDArray[np.float64] | None:

@@ -6,10 +6,8 @@ from nlh_cy._core.passes import Floats
 from nlh_cy._planes.cells import blur, cell_sums, to_pixels
 
 _CELL = 2
-_POOL, _REACH = (
-    4,
-    3,
-)  # Cells, and pools of them: a σ of 10 pixels. Less follows small movers, and chance.
+# Cells, and pools of them: a σ of 10 pixels. Less follows small movers, and chance.
+_POOL, _REACH = 4, 3
 # σ of a spot's matched filter, from which it counts in part and in full. Noise reaches the first
 # in one 128×128 frame in thirty.
 _EVENT = (4.4, 5.2)
@@ -23,10 +21,13 @@ def excess_power(residual: Floats, coarse_over_fine: float) -> Floats:
     That is 1 where all is fitted. The noise is measured at the finest scale of either.
     """
     cells = cell_sums(residual, _CELL)
-    slow, fast = (
-        np.mean(np.square(each), axis=0) / 2
-        for each in (cells[1:] + cells[:-1], np.diff(cells, axis=0))
+    power, shared = (
+        np.einsum("tyx,tyx->yx", cells[1:], other) / (len(cells) - 1)
+        for other in (cells[1:], cells[:-1])
     )
+    power += (cells[0] ** 2 - cells[-1] ** 2) / (2 * (len(cells) - 1))
+    # Half the mean square of the sums of neighbouring frames, and of their differences.
+    slow, fast = np.maximum(power + shared, 0), np.maximum(power - shared, 0)
     few = residual[:: len(residual) // 16 + 1]
     fine = np.diff(np.diff(few, axis=1, append=few[:, -2:-1]), append=0)
     fine[..., -1] = fine[..., -2]
@@ -49,12 +50,11 @@ def take_events(residual: Floats, fitted: Floats, by_frame: Floats) -> dict[int,
         left = blur(cell_sums(residual, cell), 1)
         sigmas = blur(np.median(abs(left[:: len(left) // 24 + 1]), axis=0), 12) / 0.6745
         sigmas = np.maximum(sigmas, 0.8 * np.median(sigmas)) + 1e-6
-        heights = abs(left) / sigmas
+        left /= sigmas
         if cell == _SCALES[-1][0]:
-            heights = np.maximum(
-                heights,
-                _spikes(left / sigmas, blur(cell_sums(fitted, cell), 1) / (by_frame * sigmas)),
-            )
+            kept = blur(cell_sums(fitted, cell), 1) / (by_frame * sigmas)
+            left = np.maximum(abs(left), _spikes(left, kept))
+        heights = np.abs(left, out=left)
         for index in np.flatnonzero(heights.max(axis=(1, 2)) > _EVENT[0]).tolist():
             found = np.interp(heights[index], _EVENT, (0, 1)).astype(np.float32)
             mask = to_pixels(np.minimum(12 * blur(found, 1), 1), residual.shape[1:], cell)

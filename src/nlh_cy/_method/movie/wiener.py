@@ -11,9 +11,12 @@ _FRAMES = 32  # in a block. More are better for slow changes, and worse for sudd
 
 
 def wiener_in_time(
-    noisy: Floats, pilot: Floats, sigmas: Doubles, origin: Origin, runner: Runner
-) -> Floats:
-    """`sigmas` is the noise at each of the 64 frequencies of a block's planes."""
+    noisy: Floats, pilot: Floats, share: float, sigmas: Doubles, origin: Origin, runner: Runner
+) -> None:
+    """Move the pilot, in place, a `share` of the way to the filtered frames.
+
+    `sigmas` is the noise at each of the 64 frequencies of a block's planes.
+    """
     count, *shape = noisy.shape
     length = min(_FRAMES, count)
     basis, taper = cosine_basis(length), np.hanning(length + 2)[1:-1].astype(np.float32)
@@ -29,9 +32,13 @@ def wiener_in_time(
         spectra = sliding_cosine(planes[0], planes[1], sigmas, origin, own).reshape(-1, length)
         return np.asarray((basis.T * taper[:, None]) @ spectra.T).reshape(length, *shape)
 
-    sums, totals = np.zeros_like(noisy), np.zeros(count, np.float32)
-    for span, result in zip(spans, runner.map(filter_span, spans), strict=True):
-        sums[span] += result
-        totals[span] += taper
-    sums /= totals[:, None, None]
-    return sums
+    totals = np.zeros((count, 1, 1), np.float32)
+    for span in spans:
+        totals[span, 0, 0] += taper
+    ends, earlier = [span.start for span in spans[1:]] + [count], pilot[:0]
+    for span, end, sums in zip(spans, ends, runner.map(filter_span, spans), strict=True):
+        sums[: len(earlier)] += earlier
+        # No later span reads the frames before its start.
+        for index in range(span.start, end):
+            pilot[index] += share * (sums[index - span.start] / totals[index] - pilot[index])
+        earlier = sums[end - span.start :]
