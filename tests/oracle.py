@@ -77,7 +77,7 @@ def filter_group(rows, pilot, groups, haar_limits, cosine_limits, step):
     return (sums / counts[:, None]) @ haar_matrix(step.patches_per_group)
 
 
-def filter_pass(noisy, estimate, step, haar_limits, cosine_limits, origin):
+def filter_pass(noisy, estimate, step, haar_limits, cosine_limits, origin, flat_spans=None):
     size = step.patch_size
 
     def patches(mix):
@@ -94,6 +94,9 @@ def filter_pass(noisy, estimate, step, haar_limits, cosine_limits, origin):
         for c in range(len(noisy)):
             rows, pilot = as_rows(inputs[c], places), as_rows(pilots[c], places)
             result = filter_group(rows, pilot, groups, haar_limits[c], cosine_limits[c], step)
+            expected = pilots[c][tuple(places.T)]
+            if flat_spans and np.ptp(expected) < flat_spans[c]:
+                result[...] = expected.mean()
             for (y, x), patch in zip(places, result.T, strict=True):
                 sums[c, y : y + size, x : x + size] += patch.reshape(size, size)
                 counts[y : y + size, x : x + size] += c == 0

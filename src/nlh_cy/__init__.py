@@ -1,14 +1,15 @@
 """NLH: blind image denoising with no parameters, no training and no GPU."""
 
+from importlib import import_module
 from typing import TYPE_CHECKING
 
 from ._api import denoise_nlh, denoise_region
-from ._estimators import estimate_noise, estimate_sigma_nlh
 from ._preset import Preset
 from .noise._model import NoiseModel
 from .noise._warning import NoiseWarning
 
 if TYPE_CHECKING:
+    from ._estimators import estimate_noise, estimate_sigma_nlh
     from .io import FileImage, FileResult, denoise_files, open_image, save_image
 
     __version__: str
@@ -37,10 +38,9 @@ if not TYPE_CHECKING:
             from importlib.metadata import version
 
             return version("napari-nlh")
-        if name in ("FileImage", "FileResult", "denoise_files", "open_image", "save_image"):
-            from . import io
-
-            return getattr(io, name)
+        if name in __all__:
+            module = "._estimators" if name.startswith("estimate") else ".io"
+            return getattr(import_module(module, __name__), name)
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 

@@ -6,12 +6,9 @@ from numpy.typing import NDArray
 
 from . import _arguments as check
 from ._core.threads import Progress, Runner
-from ._engine.blocks import denoise_blocks, surroundings
 from ._engine.units import Units
 from ._engine.volume import Region, Volume, is_dask
-from ._method.plan import Plan
 from ._options import Options, Repairs, Sigma
-from ._planning import make_plan
 from ._preset import Preset
 from .noise._model import NoiseModel
 
@@ -120,15 +117,8 @@ def denoise_nlh(
         sigma, noise, strength, preset, channels, neighbors, workers, repair, linear_light
     )
     volume = _check(image, channel_axis, preserve_range, progress)
-    units = Units.of(volume.array.dtype, preserve_range)
-    with Runner(options.workers, progress) as runner:
-        with runner.part(_PLANNING_SHARE):
-            plan = make_plan(volume, options, runner)
-        if is_dask(volume.array):
-            from ._engine.lazy import denoise_lazily
-
-            return denoise_lazily(volume, plan, units, options.workers)
-        return _denoise(volume, volume.everything, plan, units, runner)
+    region = None if is_dask(volume.array) else volume.everything
+    return _denoise(volume, region, options, preserve_range, progress)
 
 
 def denoise_region(
@@ -179,11 +169,9 @@ preserve_range, workers, progress
     )
     volume = _check(image, channel_axis, preserve_range, progress)
     parts = check.check_region(region, tuple(volume.array.shape))
-    units = Units.of(volume.array.dtype, preserve_range)
-    with Runner(options.workers, progress) as runner:
-        with runner.part(_PLANNING_SHARE):
-            plan = make_plan(volume, options, runner)
-        result = _denoise(volume, volume.without_channel(parts), plan, units, runner)
+    result: NDArray[Any] = _denoise(
+        volume, volume.without_channel(parts), options, preserve_range, progress
+    )
     if volume.channel_axis is None:
         return result
     return result[(slice(None),) * volume.channel_axis + (parts[volume.channel_axis],)]
@@ -198,8 +186,25 @@ def _check(image: Any, channel_axis: int | None, preserve_range: bool, progress:
 
 
 def _denoise(
-    volume: Volume, region: Region, plan: Plan, units: Units, runner: Runner
-) -> NDArray[Any]:
-    needed = surroundings(region, volume.shape, plan)
-    (pixels,) = volume.load([needed])
-    return denoise_blocks(volume.window(pixels, needed), region, plan, units, runner)
+    volume: Volume,
+    region: Region | None,
+    options: Options,
+    preserve_range: bool,
+    progress: Progress | None,
+) -> Any:
+    """With no region, the whole as a dask array."""
+    # Half of the library loads only now, which keeps a window that imports it from freezing.
+    from ._engine.blocks import denoise_blocks, surroundings
+    from ._planning import make_plan
+
+    units = Units.of(volume.array.dtype, preserve_range)
+    with Runner(options.workers, progress) as runner:
+        with runner.part(_PLANNING_SHARE):
+            plan = make_plan(volume, options, runner)
+        if region is None:
+            from ._engine.lazy import denoise_lazily
+
+            return denoise_lazily(volume, plan, units, options.workers)
+        needed = surroundings(region, volume.shape, plan)
+        (pixels,) = volume.load([needed])
+        return denoise_blocks(volume.window(pixels, needed), region, plan, units, runner)

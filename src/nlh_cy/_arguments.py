@@ -8,8 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ._engine.blocks import SMALLEST_SIDE
-from ._engine.volume import Region, Volume, in_memory
+from ._engine.volume import SMALLEST_SIDE, Region, Volume, in_memory
 from .noise._faults.record import REPAIRS
 from .noise._model import NoiseModel
 from .noise._warning import warn

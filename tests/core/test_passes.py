@@ -77,6 +77,23 @@ def test_pass_agrees_with_the_oracle_across_tiles(level):
     assert np.sqrt(np.mean((run(*arguments, limits(HARD, 1)) - expected) ** 2)) < 0.01
 
 
+@pytest.mark.parametrize("name", ["hard", "wiener", "wiener with cosine"])
+def test_a_group_that_is_flat_in_a_channel_gets_its_mean(level, name):
+    step, (noisy, estimate), spans = STEPS[name], planes(3), [7, 0, 7]
+    expected = oracle.filter_pass(noisy, estimate, step, *limits(step, 3), (0, 0), spans)
+    result = run(noisy, estimate, step, (*limits(step, 3), spans))
+    assert np.sqrt(np.mean((result - expected) ** 2)) < 0.01
+    changed = (result != run(noisy, estimate, step, limits(step, 3))).mean(axis=(1, 2))
+    assert changed[1] == 0
+    assert 0.05 < changed[0] < 0.95
+    assert 0.05 < changed[2] < 0.95
+
+
+def test_a_patch_that_leaves_lanes_empty_is_not_tested_for_flatness():
+    with pytest.raises(ValueError, match="whole vectors"):
+        Limits.of(STEPS["odd patch"], 1, *limits(STEPS["odd patch"], 1), 1.0)
+
+
 @pytest.mark.parametrize("name", ["hard", "wiener with cosine"])
 def test_a_level_scales_the_limits_where_it_lies(level, name):
     step, (noisy, estimate) = STEPS[name], planes(1, (40, 160))

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from napari_nlh._layers import compute
+import nlh_cy
 from napari_nlh._layers.runner import Cancelled
 from nlh_cy import NoiseModel, NoiseWarning, estimate_noise
 from plugin.driving import (
@@ -245,7 +245,7 @@ def test_the_estimate_offers_the_repair_too(viewer, estimate, qtbot):
 
 
 def test_cancel_interrupts_the_estimate(viewer, estimate, qtbot, monkeypatch):
-    started, real, endings = threading.Event(), compute.estimate_noise, []
+    started, real, endings = threading.Event(), nlh_cy.estimate_noise, []
 
     def never_ending(image, *, progress, **keywords):
         started.set()
@@ -256,7 +256,7 @@ def test_cancel_interrupts_the_estimate(viewer, estimate, qtbot, monkeypatch):
             endings.append(error)
             raise
 
-    monkeypatch.setattr(compute, "estimate_noise", never_ending)
+    monkeypatch.setattr(nlh_cy, "estimate_noise", never_ending)
     viewer.add_image(noisy_image())
     press(estimate.run_button)
     qtbot.waitUntil(started.is_set, timeout=LONG_WAIT)

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from nlh_cy import NoiseModel, denoise_nlh, denoise_region, estimate_noise
+import nlh_cy
+from nlh_cy import NoiseModel, denoise_nlh, denoise_region
 from .lazy import Region
 from .runner import Progress, impatiently
 from .settings import Settings, SigmaMap
@@ -28,7 +29,9 @@ def estimate(
         name: getattr(settings, name) for name in ("channels", "repair", "workers")
     }
     keywords["channel_axis"] = channel_axis
-    return impatiently(lambda report: estimate_noise(read(), progress=report, **keywords), progress)
+    return impatiently(
+        lambda report: nlh_cy.estimate_noise(read(), progress=report, **keywords), progress
+    )
 
 
 def measure(source: Source, data: Any, settings: Settings, progress: Progress) -> NoiseModel:

@@ -22,7 +22,7 @@ Result = TypeVar("Result")
 Progress = Callable[[float], object]
 
 _POLL_SECONDS = 0.003, 0.03  # A short task is collected at once, and a long one is left in peace.
-_POLL_SHARE = 0.05  # of the time so far
+_POLL_SHARE = 0.02  # of the time so far
 _THREAD_NAME = "napari-nlh"
 
 _logger = logging.getLogger(__package__)

@@ -24,9 +24,15 @@ LARGEST_SIDE = 2048
 _DRAFT_SIDE = 1024  # of a larger view, this much of the middle is shown first
 _QUICK_PIXELS = 256**2  # So few are done at once, and a sketch of them would only flicker.
 _DEEP_STACK = 16  # slices. Its result may take long enough for a second, better draft to pay.
-# One pass with a small search: about a sixth of the time of Balanced.
+# One pass with a small search and no groups of pixels: about an eighth of the time of Balanced.
 _SKETCH = Preset(
-    window_size=9, patches_per_group=8, step=7, threshold=2.7, iterations=1, wiener_iterations=0
+    window_size=7,
+    patches_per_group=8,
+    pixels_per_group=1,
+    step=8,
+    threshold=2.7,
+    iterations=1,
+    wiener_iterations=0,
 )
 
 

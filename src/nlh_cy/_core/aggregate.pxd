@@ -65,8 +65,18 @@ cdef inline void sum_squares(
     const Shape* shape, float* tile, Py_ssize_t size, int terms, int step
 ) noexcept nogil:
     """Replace each pixel by the sum of a square of terms that starts there. Reads past `size`."""
-    sum_ahead(tile, size, step * shape.tile_pitch, terms)
-    sum_ahead(tile, size, step, terms)
+    cdef Py_ssize_t gap, axis
+    for axis in range(2):
+        gap = step if axis else step * shape.tile_pitch
+        # A constant count unrolls the sum.
+        if terms == 8:
+            sum_ahead(tile, size, gap, 8)
+        elif terms == 4:
+            sum_ahead(tile, size, gap, 4)
+        elif terms == 2:
+            sum_ahead(tile, size, gap, 2)
+        else:
+            sum_ahead(tile, size, gap, terms)
 
 
 cdef inline void transpose_matrix(

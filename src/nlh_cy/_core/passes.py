@@ -6,7 +6,7 @@ from functools import cache, lru_cache
 from typing import Any, Self
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from . import kernels
 from .job import Job, Joined
@@ -103,13 +103,25 @@ class Limits:
     step: Step
     haar: Floats
     cosine: Floats
+    flat_spans: Floats
 
     @classmethod
-    def of(cls, step: Step, channels: int, haar: NDArray[Any], cosine: NDArray[Any]) -> Self:
-        """Each is that of one orthonormal coefficient.
+    def of(
+        cls,
+        step: Step,
+        channels: int,
+        haar: NDArray[Any],
+        cosine: NDArray[Any],
+        flat_spans: ArrayLike = 0,
+    ) -> Self:
+        """The limits are those of one orthonormal coefficient.
 
         `haar` is by channel, row and column of the group, and `cosine` by channel and frequency.
+        Where a channel's estimate lies within its `flat_spans` in a group, that gets its mean.
         """
+        spans = np.full(channels, flat_spans, np.float32)
+        if spans.any() and step.patch_size % 4:
+            raise ValueError("Only patches that fill whole vectors can be tested for flatness.")
         rows, columns, power = step.rows_per_group, step.patches_per_group, 1 + step.wiener
         # The kernel does not normalise its Haar transform across rows.
         spanned = np.array([rows, *(2 * (k & -k) for k in range(1, rows))])
@@ -117,7 +129,7 @@ class Limits:
         padded[...] = 1
         padded[..., :columns] = (haar * np.sqrt(spanned)[:, None]) ** power
         cosine = np.broadcast_to(cosine, (channels, step.patch_size**2)) ** power
-        return cls(step, padded, np.ascontiguousarray(cosine, np.float32))
+        return cls(step, padded, np.ascontiguousarray(cosine, np.float32), spans)
 
 
 def filter_pass(
@@ -144,12 +156,20 @@ def filter_pass(
     ):
         raise ValueError("The estimate, the limits and the maps must match the noisy planes.")
     noisy, estimate = _large_enough(noisy, step), _large_enough(estimate, step)
-    phases = tuple((start - step.phase) % (2 * step.spacing) for start in origin)
+    period = 2 * step.spacing
+    phases = (origin[0] - step.phase) % period, (origin[1] - step.phase) % period
     grid, per_tile, per_thread = _tiling(step, noisy.shape, phases)
     job = kernels.Pass(noisy, estimate, step, *grid, per_tile, runner.threads)
     batch = runner.threads * per_thread
     # A batch is merged while the next one runs.
-    job.prepare(step, (limits.haar, limits.cosine), level, plain, phases, min(2 * batch, job.size))
+    job.prepare(
+        step,
+        (limits.haar, limits.cosine, limits.flat_spans),
+        level,
+        plain,
+        phases,
+        min(2 * batch, job.size),
+    )
     sums, counts, merge = np.empty_like(noisy), np.empty_like(noisy[0]), Job()
     for start in runner.each(range(0, job.size, batch)):
         stop = min(start + batch, job.size)

@@ -7,6 +7,7 @@ from libc.math cimport NAN, fabsf, sqrt
 from libc.stdint cimport int16_t, uint8_t, uint16_t
 from libc.string cimport memset
 
+from nlh_cy._core.address cimport address_of
 from nlh_cy._core.job cimport Job
 
 import numpy as np
@@ -39,7 +40,7 @@ cdef class Pixels:
             with np.errstate(over="ignore"):
                 plane = plane.astype(float)
         self.plane, self.code = plane, CODES[plane.dtype]
-        self.start = <char*><size_t>plane.__array_interface__["data"][0]
+        self.start = <char*>address_of(plane)
         self.height, self.width = plane.shape
         self.pitch, self.gap = plane.strides
         self.stretches = (self.width + STRETCH - 1) // STRETCH

@@ -91,6 +91,13 @@ class Taps:
     weights: Floats
     size: int  # of the axis that it reads
 
+    def __post_init__(self) -> None:
+        for array, dtype in (self.first, np.intp), (self.weights, np.float32):
+            if array.dtype != dtype or not array.flags.c_contiguous:
+                raise ValueError(
+                    "The places and the weights must be contiguous, and of their types."
+                )
+
     @classmethod
     def of(cls, first: NDArray[np.intp], weights: NDArray[Any], size: int) -> Self:
         """Places beyond the ends of the axis are mirrored into it."""
@@ -122,15 +129,20 @@ def resample(
     The result for a single plane can be multiplied by `times` and then added to `plus`, even in
     place, while it is in the cache.
     """
-    shape = *planes.shape[:-2], len(down.first), len(across.first)
-    if planes.shape[-2:] != (down.size, across.size):
+    *others, height, width = planes.shape
+    tall, wide = len(down.first), len(across.first)
+    shape = *others, tall, wide
+    if height != down.size or width != across.size:
         raise ValueError("The maps must have been made for the planes.")
     if (times is not None and times.shape != shape) or (plus is not None and plus.shape != shape):
         raise ValueError("The factors and the terms must have the shape of the result.")
     result = plus if in_place and plus is not None else np.empty(shape, np.float32)
     if result.size:
-        source = np.ascontiguousarray(planes, np.float32).reshape(-1, down.size, across.size)
-        target = result[None] if result.ndim == 2 else result.reshape(-1, *shape[-2:])
+        source = np.ascontiguousarray(planes, np.float32)
+        if others:
+            source, target = source.reshape(-1, height, width), result.reshape(-1, tall, wide)
+        else:
+            source, target = source[None], result[None]
         threads = runner.threads if runner else 1
         job = sweeps.Resample(source, down, across, squared, times, plus, target, threads)
         run_light(job, max(source.size, target.size), runner)

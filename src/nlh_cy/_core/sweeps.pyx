@@ -6,6 +6,7 @@ Nothing here checks its arguments: `sweep.py` does, and is the only caller.
 from cython cimport view
 from libc.string cimport memcpy
 
+from nlh_cy._core.address cimport address_of
 from nlh_cy._core.aggregate cimport transpose_matrix
 from nlh_cy._core.dct cimport restore_line, transform_line, transform_square
 from nlh_cy._core.job cimport Job
@@ -308,29 +309,41 @@ cdef inline void weigh(
         store(target + v * LANES, total)
 
 
+cdef struct Map:
+    const Py_ssize_t* first
+    const float* weights
+    Py_ssize_t count    # of weights for each result
+
+
+cdef Map map_of(taps):
+    weights = taps.weights
+    return Map(<Py_ssize_t*>address_of(taps.first), <float*>address_of(weights), weights.shape[1])
+
+
 cdef class Resample(Job):
     """Each result is a weighted sum of a few lines, and then of a few columns.
 
-    An item is a band of LANES lines of the result.
+    An item is a band of LANES lines of the result. A small plane needs dozens of these jobs, so
+    they are made with few memoryviews.
     """
 
     cdef const float[:, :, ::1] source
-    cdef const Py_ssize_t[::1] first_line, first_column
-    cdef const float[:, ::1] down, across
     cdef const float[:, ::view.contiguous] times, plus
     cdef float[:, :, ::view.contiguous] target
-    cdef float[:, ::1] scratch
-    cdef Py_ssize_t bands
+    cdef Map down, across
+    cdef float* scratch
+    cdef tuple owners   # of the maps and the scratch memory
+    cdef Py_ssize_t bands, room
     cdef bint squared, has_times, has_plus
 
-    def __init__(self, source, down, across, squared, times, plus, target, threads):
+    def __init__(self, source, down, across, squared, times, plus, target, Py_ssize_t threads):
         self.source, self.squared, self.target = source, squared, target
-        self.first_line, self.down = down.first, down.weights
-        self.first_column, self.across = across.first, across.weights
+        self.down, self.across = map_of(down), map_of(across)
         self.times, self.has_times = times, times is not None
         self.plus, self.has_plus = plus, plus is not None
-        widest = max(self.source.shape[2], self.target.shape[2])
-        self.scratch = np.zeros((2 * threads, vectors_for(widest) * LANES * LANES), np.float32)
+        self.room = vectors_for(max(self.source.shape[2], self.target.shape[2])) * LANES * LANES
+        scratch = np.empty(2 * threads * self.room, np.float32)
+        self.scratch, self.owners = <float*>address_of(scratch), (down, across, scratch)
         self.bands = vectors_for(self.target.shape[1])
         self.size = self.target.shape[0] * self.bands
 
@@ -338,19 +351,20 @@ cdef class Resample(Job):
         cdef Py_ssize_t plane = item // self.bands, top = item % self.bands * LANES, y, x
         cdef Py_ssize_t lines = min(self.target.shape[1] - top, LANES), width = self.source.shape[2]
         cdef Py_ssize_t pitch = vectors_for(width) * LANES, new_width = self.target.shape[2]
-        cdef float* band = &self.scratch[2 * thread, 0]
-        cdef float* turned = &self.scratch[2 * thread + 1, 0]
+        cdef Map down = self.down, across = self.across
+        cdef float* band = self.scratch + 2 * thread * self.room
+        cdef float* turned = band + self.room
         for y in range(lines):
             sum_lines(
-                &self.source[plane, self.first_line[top + y], 0], width, &self.down[top + y, 0],
-                self.down.shape[1], self.squared, band + y * pitch,
+                &self.source[plane, down.first[top + y], 0], width,
+                down.weights + (top + y) * down.count, down.count, self.squared, band + y * pitch,
             )
-        # Turned, a vector holds a column of the band.
+        # Turned, a vector holds a column of the band. Lanes past its lines are never written out.
         transpose_matrix(band, LANES, pitch, turned)
         for x in range(new_width):
             sum_lines(
-                turned + self.first_column[x] * LANES, LANES, &self.across[x, 0],
-                self.across.shape[1], False, band + x * LANES,
+                turned + across.first[x] * LANES, LANES, across.weights + x * across.count,
+                across.count, False, band + x * LANES,
             )
         pitch = vectors_for(new_width) * LANES
         transpose_matrix(band, pitch, LANES, turned)

@@ -179,8 +179,9 @@ class Runner:
         self._start, self._width = start + share * width, (1 - share) * width
 
     def _report(self) -> None:
-        now = time.monotonic()
-        if self._progress is not None and now - self._reported_at >= _REPORT_SECONDS:
+        if self._progress is None:
+            return
+        if (now := time.monotonic()) - self._reported_at >= _REPORT_SECONDS:
             self._reported, self._reported_at = min(max(self._start, self._reported), 1.0), now
             self._progress(self._reported)
 

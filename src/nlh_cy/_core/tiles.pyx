@@ -4,11 +4,13 @@ Nothing here checks its arguments: `passes.py` does, and is the only caller.
 """
 
 from libc.math cimport sqrtf
-from libc.stdint cimport int8_t, uint64_t
-from libc.string cimport memset
+from libc.stdint cimport int8_t, uint8_t, uint64_t
+from libc.string cimport memcpy, memset
 
+from nlh_cy._core.address cimport address_of
 from nlh_cy._core.aggregate cimport count_patches, gather, scatter, sum_squares, transpose_matrix
 from nlh_cy._core.cosine cimport filter_cosine
+from nlh_cy._core.flat cimport level_if_flat
 from nlh_cy._core.grouping cimport find_rows, list_rows
 from nlh_cy._core.haar cimport haar_across_patches, undo_haar_across_patches
 from nlh_cy._core.job cimport Job
@@ -30,11 +32,11 @@ cdef enum:
     PLAIN_CELL = 8
 
 
-def aligned(shape, allocate=np.zeros):
-    """An array that starts on a cache line."""
-    size = math.prod(shape)
-    raw = allocate(size + 16, np.float32)
-    skip = -raw.__array_interface__["data"][0] % 64 // 4
+def aligned(shape):
+    """An empty array that starts on a cache line."""
+    cdef Py_ssize_t size = math.prod(shape)
+    raw = np.empty(size + 16, np.float32)
+    cdef Py_ssize_t skip = 16 - <size_t>address_of(raw) % 64 // 4
     return raw[skip:skip + size].reshape(shape)
 
 
@@ -52,6 +54,7 @@ cdef class Groups(Job):
     cdef const Py_ssize_t[::1] lines, columns
     cdef const int[::1] window_offsets
     cdef float[:, ::1] arenas
+    cdef uint8_t[::1] is_cleared
     cdef uint64_t[:, ::1] ticks
     cdef Py_ssize_t channels, per_tile, tiles_across, side, plane
     cdef float patch_mix, row_mix
@@ -87,6 +90,7 @@ cdef class Groups(Job):
         self.arenas = aligned(
             (threads, lay_out(&scratch, &self.shape, self.plane, self.channels, NULL))
         )
+        self.is_cleared = bytearray(threads)
 
     def time_steps(self):
         """Return the array in which each thread will add up its clock ticks, step by step."""
@@ -113,8 +117,11 @@ cdef class Groups(Job):
             noisy = &self.noisy[channel, y, first]
             estimate = &self.estimate[channel, y, first]
             line = tile + (y - top) * self.shape.tile_pitch + first - left
-            for x in range(stop - first):
-                line[x] = noisy[x] + mix * (estimate[x] - noisy[x]) - level
+            if level == 0 and (mix == 0 or mix == 1):
+                memcpy(line, estimate if mix else noisy, (stop - first) * sizeof(float))
+            else:
+                for x in range(stop - first):
+                    line[x] = noisy[x] + mix * (estimate[x] - noisy[x]) - level
 
     cdef void load_tile(self, Scratch* scratch, Py_ssize_t item) noexcept nogil:
         cdef Shape shape = self.shape
@@ -182,6 +189,9 @@ cdef class Groups(Job):
         lay_out(&scratch, &self.shape, self.plane, self.channels, &self.arenas[thread, 0])
         scratch.ticks = &self.ticks[thread, 0] if self.timed else NULL
         lap(&scratch, Timer.LAST_LAP)
+        if not self.is_cleared[thread]:  # The kernels read past what they write.
+            fill(&self.arenas[thread, 0], self.arenas.shape[1], 0)
+            self.is_cleared[thread] = True
         self.load_tile(&scratch, item)
         lap(&scratch, Timer.TILES)
         for i in range(first_line, min(first_line + self.per_tile, self.lines.shape[0])):
@@ -219,6 +229,7 @@ cdef class Pass(Groups):
 
     cdef const float[:, :, ::1] limits
     cdef const float[:, ::1] cosine_limits
+    cdef const float[::1] flat_spans
     cdef const float[:, :] level
     cdef const int8_t[:, ::1] plain
     cdef float[:, ::1] buffers
@@ -232,10 +243,10 @@ cdef class Pass(Groups):
         self.top_phase, self.left_phase = phases
         self.input_mix, self.wiener = step.input_mix, step.wiener
         self.cosine_weight = step.cosine_weight * step.rows_per_group / step.row_step
-        self.limits, self.cosine_limits = limits
+        self.limits, self.cosine_limits, self.flat_spans = limits
         # The channels' sums, the counts, and the zeros that summing the counts runs into.
         overhang = step.patch_size * self.shape.tile_pitch
-        self.buffers = aligned((buffers, (self.channels + 1) * self.plane + overhang), np.empty)
+        self.buffers = aligned((buffers, (self.channels + 1) * self.plane + overhang))
 
     cdef bint is_wanted(self, Py_ssize_t i, Py_ssize_t j) noexcept nogil:
         """A chessboard is left out first, and then every other line. The edges always stay."""
@@ -256,8 +267,7 @@ cdef class Pass(Groups):
             min(self.lines[reference // count] + half, self.level.shape[0] - 1),
             min(self.columns[reference % count] + half, self.level.shape[1] - 1),
         ]
-        level = min(max(level, 1e-6), 1e9)  # A limit may be infinite, and 0 × ∞ is NaN.
-        return level * level if self.wiener else level
+        return min(max(level, 1e-6), 1e9)  # A limit may be infinite, and 0 × ∞ is NaN.
 
     cdef inline float* buffer_of(self, Py_ssize_t item) noexcept nogil:
         return &self.buffers[item % self.buffers.shape[0], 0]
@@ -267,7 +277,7 @@ cdef class Pass(Groups):
         Groups.load_tile(self, scratch, item)
         for c in range(self.channels):
             self.load_mix(item, c, self.input_mix, 0, scratch.noisy + c * self.plane)
-            if self.wiener:
+            if self.wiener or self.flat_spans[c]:
                 self.load_mix(item, c, 1, 0, scratch.pilot + c * self.plane)
         fill(self.buffer_of(item), self.buffers.shape[1], 0)
 
@@ -283,6 +293,8 @@ cdef class Pass(Groups):
         cdef float* noisy = scratch.noisy_rows
         cdef float* pilot = scratch.pilot_rows if self.wiener else NULL
         cdef const float* limits = &self.limits[c, 0, 0]
+        if self.wiener:
+            level *= level
         if self.cosine_weight:
             filter_cosine(
                 &shape, noisy, pilot, &self.cosine_limits[c, 0], level, self.cosine_weight,
@@ -318,10 +330,15 @@ cdef class Pass(Groups):
         weigh_rows(&shape, scratch.similar, self.cosine_weight, scratch.row_weights)
         lap(scratch, Timer.GROUPING)
         for c in range(self.channels):
+            pilot = scratch.pilot + c * self.plane + at
+            if self.flat_spans[c] and level_if_flat(
+                &shape, pilot, scratch.offsets, level * self.flat_spans[c], scratch.patches
+            ):
+                scatter(&shape, scratch.patches, scratch.offsets, sums + c * self.plane)
+                continue
             if self.wiener:
                 # The row guide lacks only its level, which no filter looks at.
-                pilot = scratch.pilot + c * self.plane + at
-                if c == 0 and self.row_mix == 1:
+                if c == 0 and self.row_mix == 1 and not self.flat_spans[c]:
                     pilot = NULL
                 self.load_rows(scratch, pilot, scratch.pilot_rows)
             self.load_rows(scratch, scratch.noisy + c * self.plane + at, scratch.noisy_rows)

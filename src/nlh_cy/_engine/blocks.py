@@ -17,7 +17,7 @@ from nlh_cy._method.plan import Group, Plan
 from nlh_cy._method.stack import slices_needed
 from nlh_cy._planes.cells import CELL
 from .units import Units
-from .volume import Batch, Region, Volume, places, with_nan
+from .volume import SMALLEST_SIDE, Batch, Region, Volume, places, with_nan
 from .windows import faded, windows
 
 # Larger blocks waste less on their margins, and take some 40 bytes a value.
@@ -25,7 +25,6 @@ _BLOCK_PIXELS = 4_500_000
 _BLOCK_VALUES = 8_000_000
 _MOVIE_VALUES = 5 * _BLOCK_VALUES  # All its frames are held, but take half as much each.
 _LEAST_BLOCK_PIXELS = 256**2
-SMALLEST_SIDE = 8  # Less than a patch holds nothing to compare.
 
 
 def surroundings(region: Region, shape: tuple[int, ...], plan: Plan) -> Region:

@@ -11,6 +11,8 @@ from numpy.typing import NDArray
 Region = tuple[slice, ...]
 Batch = tuple[int, ...]
 
+SMALLEST_SIDE = 8  # Less than a patch holds nothing to compare.
+
 
 def is_dask(array: object) -> bool:
     module = sys.modules.get("dask.array")

@@ -51,7 +51,7 @@ def filter_planes(
 def margin(spectra: Doubles, recipe: Recipe) -> int:
     """Pixels beyond which one has next to no say in another's result."""
     has_pyramid = _needs_pyramid(spectra, recipe)
-    white = recipe.white + recipe.slab_white + recipe.photons + recipe.fringed
+    white = recipe.white + recipe.slab_white + recipe.pair_white + recipe.photons + recipe.fringed
     stages = recipe.coarse if has_pyramid else white
     farthest = max((s.step.radius + s.step.patch_size) * (1 + s.is_halved) for s in stages)
     return 4 * max(farthest, 24) if has_pyramid else max(farthest + 5, _LEAST_MARGIN)
@@ -177,7 +177,9 @@ def _limits_for(
     """The same for each frame of a stack: the Haar limits, all limits, and the highest noise."""
     amplitudes = block_amplitudes(np.array(spectra), stage.step.patch_size, np.array(frequencies))
     haar, cosine = _limits(stage, amplitudes, peak_share)
-    return haar, Limits.of(stage.step, len(spectra), haar, cosine), amplitudes.max()
+    spans = stage.flat * amplitudes.max(axis=1)
+    spans[0] = 0  # The guide shows faint spots before its estimate does.
+    return haar, Limits.of(stage.step, len(spectra), haar, cosine, spans), amplitudes.max()
 
 
 def _limits(stage: Stage, amplitudes: Doubles, peak_share: float) -> tuple[Doubles, Doubles]:

@@ -19,6 +19,7 @@ class Stage:
     cosine_limit: float = 0.0
     smoothest: float = 1.0  # on the limits of the group's mean patch, and of the lowest frequencies
     plain: float = 0.0  # RMS of fine detail, in σ, below which half of the references do
+    flat: float = 0.0  # Span in σ, below which a group gets its mean in any channel but the first
     is_local: bool = False  # No groups: only a threshold in the cosine transform of each patch.
     is_halved: bool = False  # It runs at half the size, after those that do not.
     drops_finest_band: bool = False  # the second of the paper's two thresholds, equation 7
@@ -32,6 +33,7 @@ class Recipe:
     finest: tuple[Stage, ...] = ()  # With none, all noise is taken to be white.
     coarse: tuple[Stage, ...] = ()
     slab_white: tuple[Stage, ...] = ()  # for slabs of a stack, if they differ from `white`
+    pair_white: tuple[Stage, ...] = ()  # the same for the pairs of slices between slabs
     photons: tuple[Stage, ...] = ()  # in place of `white`, where the variance rises in a line
     grey_finest: tuple[Stage, ...] = ()  # in place of `finest`, for a single channel
     fringed: tuple[Stage, ...] = ()  # in place of `white`, where the image has fringes
@@ -59,7 +61,14 @@ _SHARES = {
     "feed": "input_mix",
     "keep": "keep",
 }
-_LIMITS = {"haar": "haar_limit", "mean": "smoothest", "cosine": "cosine_limit", "plain": "plain"}
+_LIMITS = {
+    "haar": "haar_limit",
+    "mean": "smoothest",
+    "cosine": "cosine_limit",
+    "plain": "plain",
+    "flat": "flat",
+}
+_UNLESS_GIVEN = {"size": "8", "flat": "0"}
 
 
 def _passes(table: str) -> tuple[Stage, ...]:
@@ -68,7 +77,7 @@ def _passes(table: str) -> tuple[Stage, ...]:
     header, *lines = map(str.split, (whole + halved).splitlines())
     stages = []
     for number, line in enumerate(lines):
-        cells = dict(zip(header, line, strict=True))
+        cells = _UNLESS_GIVEN | dict(zip(header, line, strict=True))
         step: dict[str, Any] = {field: int(cells[column]) for column, field in _SIZES.items()}
         step |= {field: float(cells[column]) for column, field in _SHARES.items()}
         limits: dict[str, Any] = {field: float(cells[column]) for column, field in _LIMITS.items()}
@@ -110,17 +119,22 @@ _BALANCED_PHOTONS = _passes("""
   wiener    8    16    4    19    7    5    2   2 0.54 0.92   0.39    0.5 0.05    1 0.15    0  0.09
   hard     12    16    4     7   10    5    2   1  1.6 0.85   1.16    0.5 0.55  0.8  0.7  0.3   0.1
 """)
-# A slab's groups serve all its slices, so a wider search is cheap, and its guide is less noisy.
+# A slab's guide is less noisy, and most of its other channels are flat where the scene is still.
 _BALANCED_SLAB = _passes("""
-  shrink size group rows reach grid lead skip bin haar mean cosine weight find pair feed keep plain
-  local     8     8    1     3    4    1    1   1    1 0.63   2.25      1    0    0    0    0     0
-  hard      8     8    4     7    8    1    2   1 1.48  0.6      0      0 0.25 0.95  0.7 0.18  0.25
-  wiener    8     8    4    19    8    5    4   2 0.92  0.9   0.52   0.25  0.4    1    0 0.27  0.22
-  wiener    8    16    2    23    8    3    4   2  0.3 0.85   0.55   0.67 0.15  0.5    0 0.25  0.17
-  hard      8     8    4     7    8    1    2   1  0.7 0.85      0      0  0.4 0.45    1 0.44  0.12
+  shrink group rows reach grid lead skip bin haar mean cosine weight find pair feed keep plain flat
+  local      8    1     3    4    1    1   1    1 0.56   2.14      1    0    0    0    0     0    0
+  hard       8    4     3    8    1    1   2 1.79 0.34      0      0  0.1 0.85  0.7 0.06  0.23    1
+  wiener     8    4    19    8    3    4   2 0.39  0.6   0.45   1.07 0.15    1    0 0.07  0.11  0.8
+  hard       8    4     7    8    1    1   1 0.76 0.61      0      0  0.4 0.25    1 0.14  0.06 0.95
   at half size
-  wiener    8     8    4     7    8    1    4   1 0.42 0.92      0      0 0.25    1    0    0  0.15
-  hard      8     8    2    15    8    1    4   2 1.02 0.72      0      0  0.5    1  0.7    0  0.12
+  wiener     8    4     7    8    1    4   1 0.29 0.92      0      0 0.33    1    0    0  0.15  0.8
+  hard      16    4    15    8    1    4   2 0.98 0.72      0      0  0.2    1 0.88    0  0.18    1
+""")
+# Pairs are only ever blended with slabs, and do best by keeping the detail that those lose.
+_BALANCED_PAIR = _passes("""
+  shrink group rows reach grid lead skip bin haar mean cosine weight find pair feed keep plain flat
+  local      8    1     3    2    1    1   1    1  0.7   2.05      1    0    0    0    0     0    0
+  wiener     8    2    15    8    1    4   2 0.35 0.85   0.61   1.71    0  0.5    0 0.13  0.17  0.8
 """)
 _BEST_WHITE = _passes("""
   shrink size group rows reach grid lead skip bin haar mean cosine weight find pair feed keep plain
@@ -204,6 +218,7 @@ RECIPES = {
         _BALANCED_FINEST,
         _BALANCED_COARSE,
         _BALANCED_SLAB,
+        _BALANCED_PAIR,
         _BALANCED_PHOTONS,
         _BALANCED_GREY_FINEST,
         noise_left=0.1,

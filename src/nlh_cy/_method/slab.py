@@ -22,7 +22,7 @@ from .plane import Even
 
 # The weight against the single slice, by how much the detail changes: 1 if slices are unrelated.
 # Even then some helps, because the two estimates err differently.
-_WEIGHT_BY_CHANGE = ([0.0, 0.43, 0.87, 1.0], [1.13, 0.54, 0.35, 0.24])
+_WEIGHT_BY_CHANGE = ([0.0, 0.43, 0.87, 1.0], [1.19, 0.63, 0.32, 0.13])
 # The same by the correlation of the noise between slices, as in resampled or repeated frames.
 _WEIGHT_BY_CORRELATION = ([0.2, 0.5], [1.0, 0.0])
 # The same by the noisiest slice's level over the quietest's.
@@ -31,7 +31,7 @@ _LEAST_DETAIL = 0.002  # Squared gradient, in σ², below which slices count as 
 _REACH = 6  # Cells over which those are measured. Less follows small movers, but flickers.
 # Times the noise that the filter leaves: a change from slice to slice that is fainter is flicker.
 # Slower changes are likelier to be real, and need less in proportion.
-_FLICKER = 1.75
+_FLICKER = 1.4
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,8 @@ class Slab:
     def of(
         cls, slices: Sequence[Even], spectra: Doubles, plan: Plan, origin: Origin, runner: Runner
     ) -> Self:
-        recipe = replace(plan.recipe, white=plan.recipe.slab_white or plan.recipe.white)
+        own = plan.recipe.pair_white if len(slices) < plan.slab else plan.recipe.slab_white
+        recipe = replace(plan.recipe, white=own or plan.recipe.white)
         basis = cosine_basis(len(slices))
         noisy = mix(basis, np.stack([each.components for each in slices]), runner)
         levels = [each.level for each in slices if each.level is not None]

@@ -1,8 +1,11 @@
 """Denoise the slices of a stack, each alone and in slabs with its neighbours, and blend those."""
 
 import math
-from collections.abc import Callable, Iterator
-from typing import TypeVar
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from itertools import chain
+from typing import Any, TypeVar
+
+import numpy as np
 
 from nlh_cy._core.passes import Floats, Origin
 from nlh_cy._core.threads import Runner
@@ -15,19 +18,22 @@ from .plan import Plan
 from .plane import Even
 from .slab import Slab
 
-# Of the slabs' weight. A pair follows a change that is too quick for a longer slab.
-_PAIR_SHARE = 0.22
+# By the slabs' weight. A pair follows a change that is too quick for a longer slab.
+_PAIR_SHARE = ([1.16, 1.185], [0.16, 0.0])
 # In σ. A slab that differs from the single slice by more was misled by another of its slices.
 _FARTHEST = 0.8
 
 Slice = TypeVar("Slice", bound=Even)
+Shares = dict[range, float]  # of slabs in a slice
 
 
 def slices_needed(wanted: slice, depth: int, length: int) -> slice:
     """The slices of all the slabs that hold any of the wanted ones."""
     if wanted.start == wanted.stop or length == 1:
         return wanted
-    first, last = (_slabs_with(index, depth, length) for index in (wanted.start, wanted.stop - 1))
+    first, last = (
+        chain(*_slabs_with(index, depth, length)) for index in (wanted.start, wanted.stop - 1)
+    )
     return slice(min(span.start for span in first), max(span.stop for span in last))
 
 
@@ -43,17 +49,24 @@ def denoise_slices(
     """Yield each wanted slice with its denoised components, holding only a few at a time."""
     planes: dict[int, Slice] = {}
     slabs: dict[range, Slab] = {}
-    for index in runner.each(wanted):
-        shares = _slabs_with(index, depth, plan.slab)
-        with runner.part(0.02):
-            planes = {z: planes.get(z) or load(z) for z in sorted({index}.union(*shares))}
-        slabs = {span: slabs[span] for span in shares if span in slabs}
-        new = [span for span in shares if span not in slabs]
-        with runner.part(len(new) / (len(new) + 0.7)):
-            for span in runner.each(new, list(map(len, new))):
+
+    def add_slabs(spans: Iterable[range]) -> None:
+        new = [span for span in spans if span not in slabs]
+        lengths = list(map(len, new))
+        with runner.part(sum(lengths) / (sum(lengths) + 3)):
+            for span in runner.each(new, lengths):
                 # Overlapping slabs err more differently if their reference patches lie elsewhere.
                 shifted = origin[0] + 2 * span.start, origin[1] + 2 * span.start
                 slabs[span] = Slab.of([planes[z] for z in span], spectra, plan, shifted, runner)
+
+    for index in runner.each(wanted):
+        longer, pairs = _slabs_with(index, depth, plan.slab)
+        with runner.part(0.02):
+            planes = {z: planes.get(z) or load(z) for z in sorted({index}.union(*longer, *pairs))}
+        slabs = {span: slabs[span] for span in (*longer, *pairs) if span in slabs}
+        add_slabs(longer)
+        shares = _with_pairs(longer, pairs, slabs)
+        add_slabs(shares)
         with runner.part(0.98):
             plane = planes[index]
             result = filter_planes(
@@ -69,23 +82,27 @@ def denoise_slices(
         yield plane, result
 
 
-def _slabs_with(index: int, depth: int, length: int) -> dict[range, float]:
-    """Each slab that holds a slice, and its share in it.
+def _slabs_with(index: int, depth: int, length: int) -> tuple[Shares, Shares]:
+    """The slabs that hold a slice, and the pairs.
 
     Slabs overlap by half. Pairs lie between them, where one slab's middle gives way to the next's.
     """
-    if length == 1:
-        return {}
-    slabs = _shares(index, depth, length, 0, (length + 1) // 2)
-    if length == 2:
-        return slabs
-    pairs = _shares(index, depth, 2, 1, 2)
-    return {span: (1 - _PAIR_SHARE) * share for span, share in slabs.items()} | {
-        span: _PAIR_SHARE * share for span, share in pairs.items()
+    slabs = _shares(index, depth, length, 0, (length + 1) // 2) if length > 1 else {}
+    return slabs, _shares(index, depth, 2, 1, 2) if length > 2 else {}
+
+
+def _with_pairs(longer: Shares, pairs: Shares, slabs: dict[range, Slab]) -> Mapping[range, Any]:
+    """All shares, by cell. A still scene needs no pairs."""
+    weight = sum(share * slabs[span].weight for span, share in longer.items())
+    paired = np.interp(weight, *_PAIR_SHARE).astype(np.float32)
+    if not (pairs and paired.any()):
+        return longer
+    return {span: (1 - paired) * share for span, share in longer.items()} | {
+        span: paired * share for span, share in pairs.items()
     }
 
 
-def _shares(index: int, depth: int, length: int, first: int, hop: int) -> dict[range, float]:
+def _shares(index: int, depth: int, length: int, first: int, hop: int) -> Shares:
     """Slabs start at the `first` slice and every `hop` on, and one lies at each end of the stack.
 
     One counts most for its middle slices, which have neighbours on both sides.

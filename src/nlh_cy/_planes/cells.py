@@ -35,7 +35,8 @@ def cell_sizes(shape: tuple[int, ...]) -> Floats:
 
 def blur(cells: Floats, reach: int, runner: Runner | None = None) -> Floats:
     """A binomial filter, with a σ of √(reach / 2) cells. It is symmetric and keeps the sum."""
-    return blur_by_axis(cells, (reach, reach), runner)
+    height, width = cells.shape[-2:]
+    return resample(cells, _smoothing(height, reach, True), _smoothing(width, reach, True), runner)
 
 
 def blur_by_axis(cells: Floats, reaches: tuple[int, int], runner: Runner | None = None) -> Floats:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from ._areas import RING_SIZES, ring_mean
 from ._curve import Curve, Doubles, Kind
 from ._floor import Floor
 
-_ROUNDS = 6
+_ROUNDS, _SETTLED = 6, 1e-3
 _CURVE_ERRORS = (0.04, 0.25)  # Relative misfit that is not worth a more complex curve.
 _ERROR_PER_DOUBT = (5.0, 2.0)  # More lets doubtful bins lie higher above the curve.
 _EVIDENCE = {"constant": 0.0, "line": 10.0, "curve": 25.0}  # χ² that each kind must save
@@ -54,9 +55,11 @@ def _fit(model: _Model, points: _Points) -> tuple[Doubles, float]:
     fitted = points.variances
     weights = 1 / (points.errors**2 + points.doubts**2)
     for _ in range(_ROUNDS):
-        fitted = model(points, weights, fitted)
+        last, fitted = fitted, model(points, weights, fitted)
         misfit = np.log(points.variances / fitted)
         weights = 1 / (points.errors**2 + (misfit > 0) * points.doubts**2)
+        if abs(fitted / last - 1).max() < _SETTLED:
+            break
     return fitted, float((weights * misfit**2).sum())
 
 
@@ -75,6 +78,11 @@ def _line(points: _Points, weights: Doubles, last: Doubles) -> Doubles:
 
 def _smooth(points: _Points, weights: Doubles, last: Doubles) -> Doubles:
     """Penalise steps of the logarithm, so that a doubtful bin follows its neighbours."""
-    steps = np.diff(np.eye(len(weights)), axis=0)
-    system = np.diag(weights) + _STIFFNESS * steps.T @ steps
+    system = np.diag(weights) + _step_penalty(len(weights))
     return np.asarray(np.exp(np.linalg.solve(system, weights * np.log(points.variances))))
+
+
+@cache
+def _step_penalty(count: int) -> Doubles:
+    steps = np.diff(np.eye(count), axis=0)
+    return np.asarray(_STIFFNESS * steps.T @ steps)

@@ -21,7 +21,7 @@ from .wiener import wiener_in_time
 _WIENER_SHARES = (0.2, 0.5)
 # A fit's weight against the slabs falls from 1 to 0 between two excess powers of its residual. The
 # third figure is added for a mixture in every frame. Lower ones call for the slower slabs sooner.
-_STRICT, _LENIENT = np.array([0.8, 2.0, 5.0]), np.array([2.0, 2.4, 16.0])
+_STRICT, _LENIENT = np.array([0.6, 2.0, 5.0]), np.array([2.0, 2.4, 16.0])
 _LENIENCE_BY_FRAMES = ([20, 64], [0.0, 1.0])  # On a short movie, a blend beats the fit alone.
 
 

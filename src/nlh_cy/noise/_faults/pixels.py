@@ -21,7 +21,7 @@ _RING = np.array([(y, x) for y in (-1, 0, 1) for x in (-1, 0, 1) if y or x]).T
 
 @dataclass(frozen=True)
 class _Suspects:
-    """Pixels that differ from their neighbours, in a plane of a curve's steps."""
+    """Pixels that differ from their neighbours, in planes of a curve's steps."""
 
     places: tuple[NDArray[np.intp], ...]
     values: Doubles
@@ -34,18 +34,20 @@ class _Suspects:
 
     @classmethod
     def of(cls, steps: Floats, curve: Curve, threshold: float) -> Self:
-        padded = np.pad(steps, 3, "reflect")
-        cross = padded[2:-4, 3:-3] + padded[4:-2, 3:-3] + padded[3:-3, 2:-4] + padded[3:-3, 4:-2]
+        steps = np.ascontiguousarray(steps)
+        padded = np.pad(steps, [(0, 0)] * (steps.ndim - 2) + [(3, 3)] * 2, "reflect")
+        cross = padded[..., 2:-4, 3:-3] + padded[..., 4:-2, 3:-3]
+        cross += padded[..., 3:-3, 2:-4]
+        cross += padded[..., 3:-3, 4:-2]
         least = max(min(curve.sigmas) / curve.overall, 0.5)
-        away = abs(4 * steps - cross)
-        lines, columns = np.nonzero(away > 2.4 * threshold * least)
-        sigma = _noise(curve, cross[lines, columns].astype(float) / 4)[0]
-        is_far = away[lines, columns] > 2.4 * threshold * sigma
-        lines, columns = places = lines[is_far], columns[is_far]
-        values = steps[places].astype(float)
+        away = abs(4 * steps - cross).ravel()
+        found = np.flatnonzero(away > 2.4 * threshold * least)
+        sigma = _noise(curve, cross.ravel()[found].astype(float) / 4)[0]
+        places = np.unravel_index(found[away[found] > 2.4 * threshold * sigma], steps.shape)
+        values, pitch = steps[places].astype(float), padded.shape[-1]
+        centres = np.ravel_multi_index(places, padded.shape) + 3 * (pitch + 1)
         near, *wider = (
-            padded[lines + 3 + k * _RING[0, :, None], columns + 3 + k * _RING[1, :, None]]
-            for k in (1, 2, 3)
+            padded.ravel()[centres + k * (pitch * _RING[0] + _RING[1])[:, None]] for k in (1, 2, 3)
         )
         ring, far = np.sort(near, axis=0), np.sort(np.concatenate(wider), axis=0)
         middle = (ring[3] + ring[4]) / 2

@@ -34,7 +34,7 @@ def find_faults(
 ) -> Faults:
     """In one channel's tiles and in its `series` of frames, all in the units of the curve."""
     steps = _steps(tiles, curve)
-    sure, in_flat = _count(steps, curve)
+    sure, in_flat = count_faulty(steps, curve)
     pixels = 0
     # Glints and texture lie among detail; faults lie anywhere.
     if in_flat >= max(_FEWEST_PIXELS * max(steps.size // plane_pixels, 1), _IN_FLAT * sure):
@@ -67,7 +67,7 @@ def without_spoilers(tiles: Floats, curve: Curve, is_white: bool) -> Floats | No
     If the noise was found to be white, no stripes have misled that.
     """
     crops = _steps(_middles(tiles, _GLANCE if is_white else TILE), curve)
-    sure, in_flat = _count(crops, curve)
+    sure, in_flat = count_faulty(crops, curve) if len(crops) else (0, 0)
     if has_pixels := in_flat > max(_SPOILING_SHARE * crops.size, _IN_FLAT * sure):
         crops = _without_pixels(crops, curve, sure / crops.size)
     stripes = (False, False) if is_white else tuple(map(bool, _stripes(crops)))
@@ -90,11 +90,6 @@ def _stripes(crops: Floats) -> tuple[float, float]:
         return 0.0, 0.0
     lines, columns = stripe_size(crops.swapaxes(1, 2)), stripe_size(crops)
     return lines * (lines > _LEAST_SIZE), columns * (columns > _LEAST_SIZE)
-
-
-def _count(steps: Floats, curve: Curve) -> tuple[int, int]:
-    counts = [count_faulty(tile, curve) for tile in steps]
-    return sum(sure for sure, _ in counts), sum(in_flat for _, in_flat in counts)
 
 
 def _without_pixels(steps: Floats, curve: Curve, share: float) -> Floats:
