@@ -67,8 +67,8 @@ sanitize: $(SANITIZED)/site $(LIBRARY) $(call extras,dev) ## Test the core under
 	  PYTHONMALLOC=malloc PYTHONPATH="$(CURDIR)/$<" $(BIN)/python -m pytest -p no:pytest-qt \
 	  --capture=sys tests/core tests/test_properties.py $(ARGS)
 
-check-wheel: $(call extras,dev) ## Build a wheel from the sdist, and try it in a new environment
-	bash .ci/check-wheel $(BIN)/python
+check-wheel: ## Build a wheel from the sdist, and try it in a new environment
+	bash .ci/check-wheel $(PYTHON)
 
 clean: ## Remove the environments and all that was built
 	rm -rf $(VENV) .venv-peers build dist src/*.egg-info
