@@ -21,7 +21,7 @@ Progress = Callable[[float], object]
 
 _MOST_THREADS = 256  # A block of an image has too few tiles to feed more.
 _REPORT_SECONDS = 0.02
-_WORTH_THREADS = 200_000  # values. Fewer are swept over before a thread has woken.
+_WORTH_THREADS = 60_000  # values. Fewer are swept over before a thread has woken.
 
 # Appending to and removing from a list are atomic, so no lock can be left held across a fork.
 _running: list["Runner"] = []

@@ -57,7 +57,8 @@ class Plane(Even):
         for k in runner.each(range(len(pixels))):
             stabiliser = group.stabilisers[k]
             pedestal = block.pedestals[k] if block.pedestals else None
-            channel = _prepare(pixels[k], stabiliser.steps(pixels[k], pedestal, runner), group)
+            steps = stabiliser.steps(pixels[k], pedestal, runner)
+            channel = _prepare(pixels[k], steps, group, runner)
             if sigmas:
                 channel, level = _with_sigmas(channel, sigmas[k] / stabiliser.unit)
                 levels.append(level)
@@ -111,11 +112,11 @@ class Plane(Even):
         return changes
 
 
-def _prepare(pixels: NDArray[Any], steps: Floats, group: Group) -> _Channel:
+def _prepare(pixels: NDArray[Any], steps: Floats, group: Group, runner: Runner) -> _Channel:
     untouched = flat_areas(pixels)
     if group.traits.blur and untouched is not None:
         untouched &= abs(steps) > 1  # Where photons are few, an empty square is no padding.
-    if np.isnan(steps.max()):
+    if np.isnan(cell_sums(steps, CELL, runner).max()):
         fill_missing(steps, missing := np.isnan(steps))
         untouched = missing if untouched is None else untouched | missing
     white = filtered(steps, group.traits.bleed, -1) if group.traits.bleed else steps

@@ -35,7 +35,7 @@ def lost_spots(
     sigmas = np.multiply(factors, strength + 1e-10, dtype=np.float32, order="C")
     added = blur(change, _SPOT_REACH, runner)
     cells = cell_means(denoised, _CELL, runner)
-    around = blur(cell_means(cells, _POOL, runner), 4)
+    around = blur(cell_means(cells, _POOL, runner), 4, runner)
     evidence = Evidence(
         cell_means(added, _CELL, runner),
         cells,
@@ -45,7 +45,7 @@ def lost_spots(
         (_HINT, _LONE),
     )
     run_light(evidence, change.size, runner)
-    relief = abs(around - blur(around, 16)) / sigmas[:: _CELL * _POOL, :: _CELL * _POOL]
+    relief = abs(around - blur(around, 16, runner)) / sigmas[:: _CELL * _POOL, :: _CELL * _POOL]
     marks = _found_spots(evidence, relief, runner)
     kept = blur(evidence.peaks, _SPOT_SKIRT, runner)
     most = _SKIRT_SHARE / (1 + np.square(relief / _LOW_RELIEF))
@@ -66,7 +66,7 @@ def _found_spots(evidence: Evidence, relief: Floats, runner: Runner) -> Floats:
     """
     heights = evidence.heights
     surplus = blur(cell_means(evidence.surplus, _POOL, runner), _FIELD_REACH, runner)
-    needed = np.interp(surplus, _SURPLUS, (_LONE, _HINT)).astype(np.float32)
-    needed += np.minimum(_PER_RELIEF * relief, _LONE - _HINT)
+    is_field = ((surplus - _SURPLUS[0]) / (_SURPLUS[1] - _SURPLUS[0])).clip(0, 1)
+    needed = _LONE - (_LONE - _HINT) * is_field + np.minimum(_PER_RELIEF * relief, _LONE - _HINT)
     found = to_pixels(-needed, heights.shape, _POOL, runner, plus=heights)
     return blur(found.clip(0, 0.5, out=found), 2, runner)

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
+from statistics import median
 
 import numpy as np
 
@@ -42,9 +43,9 @@ def fit_curve(floor: Floor, rings: slice, correlated: bool) -> Curve:
         del fits["line"]  # Followed to its end, a falling line would reach zero.
     kind = min(fits, key=lambda kind: fits[kind][1] + _EVIDENCE[kind])
     variances = fits[kind][0]
-    overall = float(np.sqrt(np.average(variances, weights=floor.sizes)))
+    overall = float(np.sqrt(variances @ floor.sizes / floor.sizes.sum()))
     if kind == "constant":
-        return Curve.constant(overall, np.median(floor.means))
+        return Curve.constant(overall, median(floor.means.tolist()))
     kept = [0, -1] if kind == "line" else slice(None)
     sigmas = np.sqrt(variances[kept])
     return Curve(kind, tuple(floor.means[kept].tolist()), tuple(sigmas.tolist()), overall)

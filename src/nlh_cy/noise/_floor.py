@@ -9,6 +9,7 @@ import math
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
+from statistics import median
 from typing import Self
 
 import numpy as np
@@ -66,7 +67,7 @@ class Floor:
             np.add.reduceat(each[..., chosen], counts.cumsum() - counts, -1, float) / counts
             for each in (areas.means, areas.energies)
         )
-        typical = np.median(ring_mean(energies, MEASURED_RINGS))
+        typical = median(ring_mean(energies, MEASURED_RINGS).tolist())
         if not typical > 1e-12:
             return None
         distinct = np.diff(means, prepend=-np.inf) > 1e-3 * np.sqrt(typical)
@@ -86,14 +87,14 @@ class Floor:
 
     @property
     def typical_sigma(self) -> float:
-        return float(np.sqrt(np.median(ring_mean(self.energies, MEASURED_RINGS))))
+        return math.sqrt(median(ring_mean(self.energies, MEASURED_RINGS).tolist()))
 
     @cached_property
     def shape(self) -> Doubles:
         """The usual amplitude in each ring."""
-        return np.asarray(np.sqrt(np.exp(np.average(np.log(self.energies), 1, self.sizes))))
+        return np.asarray(np.exp(np.log(self.energies) @ (self.sizes / self.sizes.sum()) / 2))
 
-    @property
+    @cached_property
     def is_white(self) -> bool:
         return bool(self.shape[2:].max() < 1.1 * self.shape[2:].min())
 

@@ -20,6 +20,7 @@ from ._curve import Doubles
 _MIDDLE, _UPPER = slice(1, 3), slice(3, None)
 # Each test is at so many standard deviations of its statistic, so pure noise fails one in 20.
 _TEST_SIGMAS = 2.2
+_NEXT_TO_NONE = 0.02  # of a plane's blocks
 LEVEL_MARGIN = 32  # Pixels that the level looks further than the filter.
 
 
@@ -94,17 +95,17 @@ def local_level(components: Floats, amplitudes: Doubles, runner: Runner) -> Floa
 def noise_left(noisy: Floats, denoised: Floats, runner: Runner) -> tuple[int, int]:
     """In how many blocks white noise came through the filter, and how many were looked at."""
     tall, width = 2 * BLOCK, noisy.shape[1]
-    # One strip in six is enough to see a tenth of the plane.
-    lines = np.arange(tall, len(noisy) - tall + 1, 6 * tall)[:, None] + np.arange(tall)
+    # One strip in six, or a dozen in all, is enough to see a tenth of the plane.
+    apart = max(6 * tall, len(noisy) // 12)
+    lines = np.arange(tall, len(noisy) - tall + 1, apart)[:, None] + np.arange(tall)
     if not len(lines) or width < tall:
         return 0, 0
     table = block_table(denoised[lines], runner)
     left = pooled(ring_mean(table[1:], _UPPER).astype(np.float32))
     # What is under a hundredth of the contrast is no more than the rounding of a clean image.
     matters = max(0.01 * float(np.ptp(denoised[lines[:, 0], ::BLOCK])), 0.5) ** 2
-    if (came_through := left > matters).any():
-        before = Evidence.of(
-            block_table(noisy[lines], runner)[1:, None], np.ones((1, len(RING_SIZES)))
-        )
-        came_through &= before.is_noise & (left > 0.15 * pooled(before.energy))
+    if (came_through := left > matters).mean() < _NEXT_TO_NONE:
+        return 0, came_through.size
+    before = Evidence.of(block_table(noisy[lines], runner)[1:, None], np.ones((1, len(RING_SIZES))))
+    came_through &= before.is_noise & (left > 0.15 * pooled(before.energy))
     return int(came_through.sum()), came_through.size

@@ -1,6 +1,7 @@
 """Periodic interference: one sinusoid, with no harmonics and one amplitude everywhere."""
 
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +12,7 @@ Wave = tuple[float, float]  # cycles a pixel, down and across
 
 SHORTEST = 48  # pixels each way
 _MOST_WAVES = 4
+_TRIED = 4  # of the highest peaks
 _SLOWEST = 0.025  # cycles a pixel. Below it lies the scene.
 _PEAK = 40.0  # Power over the median around it. Noise reaches that at one frequency in 10¹².
 _AROUND = np.array([-6, -5, -4, -3, 3, 4, 5, 6])  # frequencies
@@ -36,7 +38,10 @@ def find_waves(tiles: Floats, insists: bool) -> tuple[tuple[float, ...], ...]:
 def find_fringes(tiles: Floats, most: int) -> tuple[Wave, ...]:
     """The sharp peaks of each tile, whatever made them. A stack's frames may differ in them."""
     waves: list[Wave] = []
-    for tile in tiles if min(tiles.shape[1:]) >= SHORTEST else ():
+    if min(tiles.shape[1:]) < SHORTEST:
+        return ()
+    *_, is_sharp = _highest_peaks(_powers(tiles), tiles.shape)
+    for tile in tiles[is_sharp.any(axis=1)]:
         for down, across, _ in find_waves(tile[None], insists=True):
             nearest = min(
                 (
@@ -62,22 +67,34 @@ def fitted_wave(tile: Floats, wave: Wave) -> Floats:
 
 
 def _sharpest_peak(tiles: Floats) -> Wave | None:
+    lines, columns, is_sharp = _highest_peaks(_powers(tiles).sum(axis=0, keepdims=True), tiles.shape)
+    if not is_sharp.any():
+        return None
+    first = 0, is_sharp.argmax()
+    return float(np.fft.fftfreq(tiles.shape[1])[lines[first]]), float(columns[first] / tiles.shape[2])
+
+
+def _powers(tiles: Floats) -> Floats:
     from scipy.fft import rfft2
 
-    window, weights = _window_and_weights(*tiles.shape[1:])
-    spectra = rfft2(_centred(tiles) * window)
-    power = np.sum(spectra.real**2 + spectra.imag**2, axis=0)
-    ranked = (power * weights).ravel()
-    highest = np.argpartition(ranked, -4)[-4:]
-    y, x = np.divmod(highest[np.argsort(-ranked[highest]), None], power.shape[1])
+    spectra = rfft2(_centred(tiles) * _window_and_weights(*tiles.shape[1:])[0])
+    return np.asarray(spectra.real**2 + spectra.imag**2)
+
+
+def _highest_peaks(powers: Floats, shape: tuple[int, ...]) -> tuple[NDArray[Any], ...]:
+    """By spectrum and falling height: the line and column of a few, and whether they are sharp."""
+    count, height, width = powers.shape
+    ranked = (powers * _window_and_weights(*shape[1:])[1]).reshape(count, -1)
+    each, highest = np.arange(count)[:, None, None], np.empty((count, _TRIED, 1), np.intp)
+    for rank in range(_TRIED):
+        highest[:, rank, 0] = ranked.argmax(axis=1)
+        ranked[each, highest[:, rank, None]] = -1
+    y, x = np.divmod(highest, width)
     # Along both axes, since stripes and the edges of the scene make ridges.
-    columns = np.minimum(abs(x + _AROUND), 2 * (power.shape[1] - 1) - x - _AROUND)
-    around = np.sort([power[(y + _AROUND) % len(power), x], power[y, columns]])
+    columns = np.minimum(abs(x + _AROUND), 2 * (width - 1) - x - _AROUND)
+    around = np.sort([powers[each, (y + _AROUND) % height, x], powers[each, y, columns]])
     medians = (around[..., 3] + around[..., 4]) / 2
-    if not (is_sharp := power[y, x][:, 0] > _PEAK * medians.max(axis=0)).any():
-        return None
-    first = is_sharp.argmax(), 0
-    return float(np.fft.fftfreq(len(power))[y[first]]), float(x[first] / tiles.shape[2])
+    return y[..., 0], x[..., 0], powers[each, y, x][..., 0] > _PEAK * medians.max(axis=0)
 
 
 @lru_cache(4)
