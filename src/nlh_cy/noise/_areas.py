@@ -1,6 +1,7 @@
 """Statistics of small areas: their mean, and their energy in rings of the cosine transform."""
 
 from dataclasses import dataclass
+from functools import cache
 from statistics import NormalDist
 from typing import Self
 
@@ -75,6 +76,7 @@ def ring_mean(energies: NDArray[np.floating], rings: slice) -> NDArray[np.float6
     return np.asarray(np.einsum("r,r...->...", sizes / sizes.sum(), energies[rings]), float)
 
 
+@cache
 def chi_square(freedom: float, quantile: float) -> float:
     """A quantile of χ² over its mean, by Wilson and Hilferty's approximation."""
     spread = 2 / (9 * float(freedom))

@@ -71,10 +71,11 @@ def _looks_like_color(tiles: Floats, sigmas: Sequence[float]) -> bool:
 
 def _correlation(values: Floats) -> float:
     """That of the middle one of the three pairs, or 0 if it may be chance."""
-    known = values[:, np.isfinite(values).all(axis=0)].astype(np.float64)
-    known /= np.sqrt(np.sum(known**2, axis=1, keepdims=True)) + 1e-30
-    middle = float(np.median(np.sum(known * np.roll(known, 1, axis=0), axis=1)))
-    return middle if middle**2 * known.shape[1] > 9 else 0.0
+    known = values.compress(np.isfinite(values).all(axis=0), axis=1).astype(np.float64)
+    products = np.einsum("ik,jk->ij", known, known)
+    norms = np.sqrt(products.diagonal()) + 1e-30
+    middle = sorted((products / np.outer(norms, norms))[[0, 0, 1], [1, 2, 2]].tolist())[1]
+    return float(middle) if middle**2 * known.shape[1] > 9 else 0.0
 
 
 def opponent_basis(sigmas: Sequence[float]) -> Floats:

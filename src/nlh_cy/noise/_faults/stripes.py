@@ -27,21 +27,16 @@ def stripe_size(tiles: Floats) -> float:
     gains = 2 * np.sin(np.pi * frequencies) * np.sqrt(np.sum(window**2))
     spectra, count = np.fft.rfft(profiles * window)[..., 1:] / gains, len(frequencies)
     power, chance = abs(spectra.mean(axis=1)) ** 2, spectra.var(axis=1, ddof=1) / _BANDS
-    middle, high = (
-        _usual(power[:, part])
-        for part in (slice(count // 5, count // 2), slice(2 * count // 3, None))
-    )
+    high = _usual(power[:, 2 * count // 3 :])
     error = np.median(chance[:, 2 * count // 3 :]) / 0.89
+    if high < _EVIDENT * error:
+        return 0.0
+    middle = _usual(power[:, count // 5 : count // 2])
     # A few real lines have a level spectrum too, but leave most columns alone.
     sharp = np.diff(profiles.mean(axis=1))
     in_most = (np.median(abs(sharp)) / 0.6745) ** 2 / 6
     is_regular = power[:, count // 5 :].mean() > 3 * max(middle, high)
-    if (
-        is_regular
-        or min(high, in_most) < _EVIDENT * error
-        or middle > _WHITE * high
-        or in_most < high / 8
-    ):
+    if is_regular or middle > _WHITE * high or in_most < max(_EVIDENT * error, high / 8):
         return 0.0
     return float(np.sqrt(high - error))
 
