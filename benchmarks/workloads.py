@@ -18,7 +18,7 @@ from benchmarks.batch import SIDE, write_files
 from benchmarks.command import Options, print_table, run
 from benchmarks.datasets import Array
 from benchmarks.simulation import capture
-from benchmarks.timing import fastest, timed
+from benchmarks.timing import Timed, fastest, timed
 
 FRAMES = 64
 FILES = 60
@@ -93,28 +93,31 @@ def _of(image: Array, **settings: Any) -> Workload:
 def _print_gains(
     title: str, workloads: Mapping[str, Workload], options: Options, rounds: int = 1
 ) -> None:
+    def both_times(work: Workload, **settings: Any) -> Timed[float]:
+        (_, cpu), wall = timed(partial(timed, partial(work, **settings)), clock=time.perf_counter)
+        return cpu, wall
+
     def rows() -> Iterator[Sequence[object]]:
         for (name, work), preset in product(workloads.items(), options.presets):
-            jobs = {
-                n: partial(timed, partial(work, preset=preset, workers=n), clock=time.perf_counter)
-                for n in (1, 2)
-            }
-            (_, one), (_, two) = fastest(jobs, rounds * options.repeats).values()
-            serial = float(np.clip(2 * two / one - 1, 0, 1))
-            many = 1 / (serial + (1 - serial) / CORES)
-            yield name, preset, one, one / two, f"{serial:.1%}", f"{many:.1f}"
+            jobs = {n: partial(both_times, work, preset=preset, workers=n) for n in (1, 2)}
+            (_, one), (cpu, two) = fastest(jobs, rounds * options.repeats).values()
+            gains = one / two, cpu / two
+            shares = [float(np.clip(2 / gain - 1, 0, 1)) for gain in gains]
+            many = 1 / (shares[1] + (1 - shares[1]) / CORES)
+            yield name, preset, one, *gains, "{:.1%}; {:.1%}".format(*shares), f"{many:.1f}"
 
     print_table(
         title,
-        "Wall time, blind. The last two columns follow from the gain of two threads by Amdahl's "
-        "law, and are not measured.",
+        "Wall time, blind. Idle threads sleep, so the cores that two keep busy are what they would "
+        "gain on cores that do not slow each other. The last two columns follow by Amdahl's law.",
         [
             "Work",
             "Preset",
             "Seconds on one thread",
             "Gain of two",
-            "Serial share",
-            f"Gain of {CORES}",
+            "Cores busy",
+            "Serial share by each",
+            f"Gain of {CORES}, by the cores busy",
         ],
         rows(),
     )

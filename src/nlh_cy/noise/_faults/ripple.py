@@ -67,11 +67,15 @@ def fitted_wave(tile: Floats, wave: Wave) -> Floats:
 
 
 def _sharpest_peak(tiles: Floats) -> Wave | None:
-    lines, columns, is_sharp = _highest_peaks(_powers(tiles).sum(axis=0, keepdims=True), tiles.shape)
+    lines, columns, is_sharp = _highest_peaks(
+        _powers(tiles).sum(axis=0, keepdims=True), tiles.shape
+    )
     if not is_sharp.any():
         return None
     first = 0, is_sharp.argmax()
-    return float(np.fft.fftfreq(tiles.shape[1])[lines[first]]), float(columns[first] / tiles.shape[2])
+    return float(np.fft.fftfreq(tiles.shape[1])[lines[first]]), float(
+        columns[first] / tiles.shape[2]
+    )
 
 
 def _powers(tiles: Floats) -> Floats:
