@@ -76,7 +76,8 @@ def _filter_white(
     runner: Runner,
 ) -> Floats:
     """Under strong noise a patch is too small to tell coarse detail, so that gets a second look."""
-    whole, halved = (tuple(s for s in stages if s.is_halved == is_so) for is_so in (False, True))
+    halved = tuple(stage for stage in stages if stage.is_halved)
+    whole = stages[: len(stages) - len(halved)]
     with runner.part(0.85 if halved else 1):
         result = _run_stages(planes, planes, spectra, level, FREQUENCIES, whole, origin, runner)
     if halved:
@@ -164,7 +165,7 @@ def _plain_cells(
     if level is not None:
         detail /= np.square(cell_means(level, CELL, runner)) + np.float32(1e-12)
     cells = blur(detail, 1) / np.float32((sigma * limit) ** 2 + 1e-30)
-    return np.add(cells < 1, cells < _PLAINER**2, dtype=np.int8)
+    return (cells < 1).view(np.int8) + (cells < _PLAINER**2).view(np.int8)
 
 
 @lru_cache(64)

@@ -72,8 +72,13 @@ def coefficient_energies(tiles: Floats, runner: Runner) -> NDArray[np.float64]:
 
 def ring_mean(energies: NDArray[np.floating], rings: slice) -> NDArray[np.float64]:
     """The energy per coefficient in some of the rings, which run along the first axis."""
-    sizes = RING_SIZES[rings]
-    return np.asarray(np.einsum("r,r...->...", sizes / sizes.sum(), energies[rings]), float)
+    shares = _ring_shares(rings.start, rings.stop)
+    return np.asarray(np.einsum("r,r...->...", shares, energies[rings]), float)
+
+
+@cache
+def _ring_shares(first: int, stop: int | None) -> Floats:
+    return np.asarray(RING_SIZES[first:stop] / RING_SIZES[first:stop].sum())
 
 
 @cache

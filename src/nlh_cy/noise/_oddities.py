@@ -11,11 +11,12 @@ _FEWEST_STEPS = 50  # between neighbours, on which to judge
 def holds_labels(tiles: Floats, unit: float) -> bool:
     """Regions of three or more whole values, each constant inside. It warns of those."""
     lines = tiles[:, :: 1 + tiles.size // 100_000]
-    inner = lines[..., 1:-1]
-    differs = (inner != lines[..., :-2]) & (inner != lines[..., 2:])
     # Noise makes pixels unlike both their neighbours. Between labels that is rare.
-    if np.count_nonzero(differs & np.isfinite(inner)) > 0.02 * inner.size:
-        return False
+    for part in lines[:, ::16], lines:
+        inner = part[..., 1:-1]
+        differs = (inner != part[..., :-2]) & (inner != part[..., 2:])
+        if np.count_nonzero(differs & np.isfinite(inner)) > 0.02 * lines[..., 1:-1].size:
+            return False
     values, counts = np.unique(inner[np.isfinite(inner)], return_counts=True)
     steps = np.diff(values.astype(float)) * unit
     if len(values) < 3 or not np.allclose(steps, steps.round().clip(1), atol=0.01):
@@ -44,9 +45,9 @@ def warn_of_wrapping(tiles: Floats) -> None:
     )
     if not low < high:
         return
-    jumps = abs(np.diff(lines)) / (high - low)
-    whole = int(np.count_nonzero(jumps > 0.75))
-    if whole < max(_FEWEST_STEPS, int(np.count_nonzero(jumps > 0.5)) - whole):
+    jumps, span = abs(np.diff(lines)), high - low
+    whole = np.count_nonzero(jumps > 0.75 * span)
+    if whole < _FEWEST_STEPS or 2 * whole < np.count_nonzero(jumps > 0.5 * span):
         return
     # Within a twentieth of each end, angles are as dense as in the next twentieth.
     shares = np.histogram(lines, 20, (low, high))[0]

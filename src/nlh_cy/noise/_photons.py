@@ -9,7 +9,7 @@ from nlh_cy._core.threads import Runner
 from nlh_cy._planes.cells import blur, cell_sums
 from nlh_cy._planes.masks import filled
 from ._areas import block_table, glimpse, ring_mean
-from ._curve import Curve, Doubles
+from ._curve import Curve
 from ._floor import TOP_RINGS
 from ._traits import WIDEST_BLUR
 
@@ -24,15 +24,19 @@ def count_photons(tiles: Floats, runner: Runner) -> tuple[Curve, float] | None:
     variance with the intensity. Hot pixels, beads and texture give one and not the other.
     """
     lines = tiles[:, :: 1 + tiles.size // 70_000]
-    if not (known := lines[np.isfinite(lines)]).size:
+    few = lines[..., ::3]
+    if not (known := few[np.isfinite(few)]).size:
         return None
     rank = len(known) // 2000
     top = np.partition(known, -1 - rank)[-1 - rank]  # which only a hot pixel is far above
     ceiling = top + 2 * (top - known.min())
-    spikes = np.diff(-np.minimum(lines, ceiling), 2)
-    spikes = spikes[np.isfinite(spikes)].astype(np.float64)
+    spikes = -np.diff(np.minimum(lines, ceiling), 2).ravel()
+    if np.isnan(spikes.sum()):
+        spikes = spikes[np.isfinite(spikes)]
     squares = spikes * spikes
-    second, third = np.array([squares.sum(), (squares * spikes).sum()]) / (6 * spikes.size + 1)
+    second, third = np.array([squares.sum(), (squares * spikes).sum()], float) / (
+        6 * spikes.size + 1
+    )
     if not (third > 0 and second**3 < 4 * _FEW * third**2):
         return None
 
@@ -67,7 +71,7 @@ def count_photons(tiles: Floats, runner: Runner) -> tuple[Curve, float] | None:
     return curve, _best_blur(tiles, variance)
 
 
-def _are_hot_pixels(tiles: Floats, spikes: Doubles, gain: float) -> bool:
+def _are_hot_pixels(tiles: Floats, spikes: Floats, gain: float) -> bool:
     """Spikes far above a noisy baseline are photons only if they gather where the light is."""
     baseline = np.median(abs(spikes)) / 0.6745 / np.sqrt(6)
     if not 0 < 8 * baseline < gain:

@@ -37,7 +37,7 @@ _CHROMA_OVER_LUMA, _CHROMA_PRIOR = 1.25, 0.2
 
 def is_correlated(spectra: Doubles, ratio: float = 1.3) -> bool:
     """Whether some noise is `ratio` times as strong as that at the finest scale."""
-    return bool((spectra.max(axis=1) > ratio * spectra[:, -1]).any())
+    return any(max(each) > ratio * each[-1] for each in spectra.tolist())
 
 
 def white_spectra(components: Floats, varies: bool, runner: Runner) -> Doubles:
