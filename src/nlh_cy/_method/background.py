@@ -12,7 +12,9 @@ from nlh_cy._planes.cells import CELL, add_to_pixels, blur, cell_means, to_pixel
 
 # Cells, and the reach in them, of what stays: a σ of 5 pixels. More gains on the dimmest scenes.
 _BACKGROUND = 4, 3
-_BRIGHTNESS = CELL, 6  # The same at a σ of 14 pixels, over which each slice keeps its mean.
+# Cells; a σ of 14 pixels, over which each slice keeps its mean. Less keeps smaller regions' means,
+# with more noise.
+MEAN_REACH = 6
 _RIDGE_REACH = 7  # A σ of 1.9 pixels. More takes wider ridges, and true fibres with them.
 
 
@@ -23,7 +25,7 @@ def smooth_background(estimate: Floats, left: float, level: Floats | None, runne
 
 def smooth_flicker(change: Floats, left: float, level: Floats | None, runner: Runner) -> None:
     """The same for what changes from slice to slice, where most of a scene is still."""
-    _drop_if_faint(change, _finer_than(change, *_BRIGHTNESS, runner), left, level, runner)
+    _drop_if_faint(change, _finer_than(change, CELL, MEAN_REACH, runner), left, level, runner)
 
 
 def smooth_ridges(estimate: Floats, left: float, level: Floats | None, runner: Runner) -> None:

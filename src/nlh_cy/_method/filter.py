@@ -128,59 +128,52 @@ def _run_stages(
     runner: Runner,
     peak_share: float = 0.5,
 ) -> Floats:
-    costs = [stage.step.cost(len(planes)) / stage.step.spacing**2 for stage in stages]
-    for stage in runner.each(stages, costs):
-        estimate = _run_stage(
-            planes, estimate, spectra, level, frequencies, stage, origin, runner, peak_share
-        )
+    noise = tuple(map(tuple, spectra.tolist())), tuple(frequencies.tolist())
+    passes, costs = _prepared(stages, *noise, peak_share)
+    for stage, haar, limits, peak in runner.each(passes, costs):
+        if isinstance(stage, PublishedStage):
+            estimate = stage.run(planes, estimate, haar, level, origin, runner)
+        elif stage.is_local:
+            spacing = stage.step.spacing
+            estimate = threshold_cosine(planes, limits.cosine, level, spacing, origin, runner)
+        else:
+            plain = (
+                _plain_cells(estimate, stage.plain * peak, level, runner) if stage.plain else None
+            )
+            estimate = filter_pass(planes, estimate, limits, origin, runner, level, plain)
     return estimate
 
 
-def _run_stage(
-    planes: Floats,
-    estimate: Floats,
-    spectra: Doubles,
-    level: Floats | None,
-    frequencies: Doubles,
-    stage: Stage,
-    origin: Origin,
-    runner: Runner,
-    peak_share: float,
-) -> Floats:
-    noise = tuple(map(tuple, spectra.tolist())), tuple(frequencies.tolist())
-    haar, limits, peak = _limits_for(stage, *noise, peak_share)
-    if isinstance(stage, PublishedStage):
-        return stage.run(planes, estimate, haar, level, origin, runner)
-    if stage.is_local:
-        return threshold_cosine(planes, limits.cosine, level, stage.step.spacing, origin, runner)
-    plain = _plain_cells(estimate, peak, level, stage.plain, runner) if stage.plain else None
-    return filter_pass(planes, estimate, limits, origin, runner, level, plain)
-
-
-def _plain_cells(
-    estimate: Floats, sigma: float, level: Floats | None, limit: float, runner: Runner
-) -> Plain:
+def _plain_cells(estimate: Floats, limit: float, level: Floats | None, runner: Runner) -> Plain:
     """Where the estimate shows little but background, any patches are alike, and few will do."""
     detail = fine_energy(estimate[0], 4, runner)
     if level is not None:
         detail /= np.square(cell_means(level, CELL, runner)) + np.float32(1e-12)
-    cells = blur(detail, 1) / np.float32((sigma * limit) ** 2 + 1e-30)
-    return (cells < 1).view(np.int8) + (cells < _PLAINER**2).view(np.int8)
+    cells = blur(detail, 1)
+    return (cells < limit**2).view(np.int8) + (cells < (_PLAINER * limit) ** 2).view(np.int8)
 
 
-@lru_cache(64)
-def _limits_for(
-    stage: Stage,
+@lru_cache(32)
+def _prepared(
+    stages: tuple[Stage, ...],
     spectra: tuple[tuple[float, ...], ...],
     frequencies: tuple[float, ...],
     peak_share: float,
-) -> tuple[Doubles, Limits, float]:
-    """The same for each frame of a stack: the Haar limits, all limits, and the highest noise."""
-    amplitudes = block_amplitudes(np.array(spectra), stage.step.patch_size, np.array(frequencies))
-    haar, cosine = _limits(stage, amplitudes, peak_share)
-    spans = stage.flat * amplitudes.max(axis=1)
-    spans[0] = 0  # The guide shows faint spots before its estimate does.
-    return haar, Limits.of(stage.step, len(spectra), haar, cosine, spans), amplitudes.max()
+) -> tuple[list[tuple[Stage, Doubles, Limits, float]], list[float]]:
+    """Each stage with its Haar limits, all its limits and its highest noise, and the stages' costs.
+
+    They are the same for each frame of a stack.
+    """
+    passes = []
+    for stage in stages:
+        size = stage.step.patch_size
+        amplitudes = block_amplitudes(np.array(spectra), size, np.array(frequencies))
+        haar, cosine = _limits(stage, amplitudes, peak_share)
+        spans = stage.flat * amplitudes.max(axis=1)
+        spans[0] = 0  # A later pass may yet find faint spots in the scene itself.
+        limits = Limits.of(stage.step, len(spectra), haar, cosine, spans)
+        passes.append((stage, haar, limits, float(amplitudes.max())))
+    return passes, [stage.step.cost(len(spectra)) / stage.step.spacing**2 for stage in stages]
 
 
 def _limits(stage: Stage, amplitudes: Doubles, peak_share: float) -> tuple[Doubles, Doubles]:

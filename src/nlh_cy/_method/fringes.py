@@ -10,7 +10,7 @@ _REACH = 4  # Cells; a σ of 11 pixels. Less follows the scene more closely, and
 
 def lost_fringes(change: Floats, waves: tuple[tuple[float, ...], ...]) -> Floats:
     """What undoes a change at each of a few frequencies, with the phase that it has locally."""
-    lost, sizes = np.zeros_like(change), blur(cell_sizes(change.shape), _REACH)
+    lost, sizes = np.zeros_like(change), cell_sizes(change.shape, _REACH)
     for wave in waves:
         down, across = (
             np.exp(2j * np.pi * f * np.arange(n)).astype(np.complex64)

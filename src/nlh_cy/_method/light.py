@@ -12,7 +12,7 @@ _CLIPPED_SHIFT = 0.5
 
 def lost_light(codes: Floats, change: Floats) -> Floats:
     """What to add to a change, for codes from 0 to 1."""
-    sizes = blur(cell_sizes(codes.shape), _REACH)
+    sizes = cell_sizes(codes.shape, _REACH)
     clipped = (codes == 0).astype(np.float32) - (codes == 1)
     variance, clipped = (
         to_pixels(blur(cell_sums(each), _REACH) / sizes, codes.shape)

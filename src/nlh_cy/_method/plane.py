@@ -15,13 +15,13 @@ from nlh_cy.noise._areas import RING_SIZES
 from nlh_cy.noise._bleed import filtered
 from nlh_cy.noise._level import local_level
 from nlh_cy.noise._spectrum import is_correlated
+from .background import MEAN_REACH
 from .block import Block
 from .fringes import lost_fringes
 from .photons import blurred_where_dim
 from .plan import Group, Plan
 from .spots import lost_spots
 
-_MEAN_REACH = 6  # Cells; a σ of 14 pixels. Less keeps smaller regions' means, with more noise.
 _CHECKED_EVERY = 8  # slices, for noise that came through
 
 
@@ -141,8 +141,9 @@ def _with_sigmas(channel: _Channel, sigmas: NDArray[Any]) -> tuple[_Channel, Flo
 
 def _restore_means(change: Floats, untouched: Mask | None, runner: Runner) -> None:
     """Add the smooth field that makes a change sum to zero where it applies, locally too."""
-    sizes = cell_sizes(change.shape) if untouched is None else cell_sums(np.float32(1) - untouched)
+    sizes = cell_sizes(change.shape, MEAN_REACH)
+    if untouched is not None:
+        sizes = np.maximum(blur(cell_sums(np.float32(1) - untouched), MEAN_REACH), 1e-3)
     # The blur is symmetric, so dividing before it hands each cell's sum out exactly.
-    shares = cell_sums(change, CELL, runner)
-    shares /= np.maximum(blur(sizes, _MEAN_REACH), 1e-3)
-    add_to_pixels(change, -blur(shares, _MEAN_REACH), CELL, runner)
+    shares = cell_sums(change, CELL, runner) / sizes
+    add_to_pixels(change, -blur(shares, MEAN_REACH), CELL, runner)

@@ -28,9 +28,13 @@ def cell_means(
     return resample(planes, *maps, runner, squared=squared)
 
 
-def cell_sizes(shape: tuple[int, ...]) -> Floats:
+@lru_cache(8)
+def cell_sizes(shape: tuple[int, ...], reach: int = 0) -> Floats:
+    """The pixels in each cell, under a blur. It cannot be written to."""
     tall, wide = (np.minimum(side - np.arange(0, side, CELL), CELL) for side in shape)
-    return np.outer(tall, wide).astype(np.float32)
+    sizes = blur(np.outer(tall, wide).astype(np.float32), reach)
+    sizes.flags.writeable = False
+    return sizes
 
 
 def blur(cells: Floats, reach: int, runner: Runner | None = None) -> Floats:
