@@ -17,7 +17,6 @@ from statistics import median
 
 os.environ["NAPARI_CONFIG"] = ""  # napari then neither reads nor saves preferences
 
-import dask.array as da
 import napari
 import numpy as np
 from napari.settings import get_settings
@@ -165,6 +164,8 @@ def open_widget(viewer, name):
 
 
 def measure_freezes(viewer, widget, folder):
+    import dask.array as da  # napari has not loaded it when a user first opens the widget
+
     image = noisy(data.camera())
     with opened(viewer, image):
         with watching_for_freezes("napari alone, adding a layer"):

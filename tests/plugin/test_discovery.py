@@ -34,6 +34,14 @@ def test_discovery_imports_nothing_heavy():
     assert python("-c", code).stdout.splitlines() == ["NLH Denoiser", "set()"]
 
 
+def test_opening_a_widget_does_not_wait_for_dask_or_the_denoiser():
+    code = (
+        "import sys, napari_nlh._denoise_widget, napari_nlh._noise_widget;"
+        "print({'dask.array', 'nlh_cy._planning', 'nlh_cy.io'} & set(sys.modules))"
+    )
+    assert python("-c", code).stdout.strip() == "set()"
+
+
 @pytest.mark.parametrize(("menu", "name"), [("Filter", "Denoise"), ("Measure", "Estimate noise")])
 def test_layers_menu_opens_a_widget_and_never_hides_it(viewer, menu, name):
     title = f"{name} (NLH Denoiser)"

@@ -1,11 +1,11 @@
 """Arrays that are read on demand, and dask arrays of them whose chunks are tiles of one slice."""
 
+import sys
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from math import prod
 from typing import Any
 
-import dask.array as da
 import numpy as np
 from numpy.typing import NDArray
 
@@ -46,10 +46,17 @@ def within(outer: Region, inner: Region) -> Region:
     return tuple(slice(b.start - a.start, b.stop - a.start) for a, b in pairs)
 
 
+def is_dask(data: object) -> bool:
+    """Without importing dask's arrays, which would freeze the window for a quarter of a second."""
+    return isinstance(data, getattr(sys.modules.get("dask.array"), "Array", ()))
+
+
 def in_tiles(data: Any, chunks: tuple[int, ...]) -> Any:
     """Any array as a dask array."""
-    if isinstance(data, da.Array):
-        return data.rechunk(chunks)  # type: ignore[no-untyped-call]
+    import dask.array as da
+
+    if is_dask(data):
+        return data.rechunk(chunks)
     if not isinstance(data, OnDemand):  # given the array itself, dask would copy a memory map
         data = OnDemand(data.__getitem__, tuple(data.shape), data.dtype)
     meta = np.empty((0,) * data.ndim, data.dtype)

@@ -4,13 +4,12 @@ from dataclasses import dataclass, field, replace
 from math import prod
 from typing import Any
 
-import dask.array as da
 import numpy as np
 import psutil
 
 from nlh_cy import NoiseModel
 from .compute import denoise_part, denoise_whole, measure
-from .lazy import whole
+from .lazy import is_dask, whole
 from .parts import Parts, lazy_arrays
 from .runner import Progress, share_of
 from .settings import Settings
@@ -36,7 +35,7 @@ class Outcome:
 
     @property
     def is_lazy(self) -> bool:
-        return isinstance(self.denoised[0][0], da.Array)
+        return is_dask(self.denoised[0][0])
 
 
 @dataclass(frozen=True)

@@ -15,8 +15,8 @@ SMALLEST_SIDE = 8  # Less than a patch holds nothing to compare.
 
 
 def is_dask(array: object) -> bool:
-    module = sys.modules.get("dask.array")
-    return module is not None and isinstance(array, module.Array)
+    """dask may not have been imported, or another thread may be in the midst of that."""
+    return isinstance(array, getattr(sys.modules.get("dask.array"), "Array", ()))
 
 
 def in_memory(array: Any) -> NDArray[Any]:

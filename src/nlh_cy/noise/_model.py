@@ -16,7 +16,6 @@ from ._color import Channels
 from ._curve import Curve, Doubles
 from ._faults.record import Faults, describe_faults
 from ._findings import Findings
-from ._map import sigma_of_plane
 from ._spectrum import is_correlated
 from ._traits import Traits
 
@@ -130,6 +129,8 @@ class NoiseModel:
                 f"This is a model of {len(self._curves)} channel(s), which an image of shape "
                 f"{pixels.shape} with channel_axis={channel_axis} does not have as planes."
             )
+        from ._map import sigma_of_plane
+
         sigmas = np.empty(planes.shape, np.float32)
         with Runner() as runner:
             for index in np.ndindex(planes.shape[:-2]):
