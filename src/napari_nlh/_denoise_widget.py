@@ -55,7 +55,7 @@ class DenoiseWidget(Panel):
             "Live preview",
             "Denoise only what is on screen, and follow as you pan, change slice or move Strength.",
         )
-        self.preview_note = Note()
+        self.preview_note = Note(lines=2)
         self.preview = Preview(
             self._viewer,
             self.native,

@@ -1,9 +1,12 @@
 """The live preview."""
 
+import threading
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
+from napari_nlh._layers import compute
 from nlh_cy import estimate_noise
 from plugin.driving import (
     LONG_WAIT,
@@ -184,6 +187,18 @@ def test_stepping_through_a_movie_denoises_runs_of_frames_ahead(viewer, denoise,
     assert_matches(
         pixels[:1], library_result(movie[: region[0].start + 4], noise=model, neighbors=1)[-4:-3]
     )
+
+
+def test_a_long_wait_for_the_first_picture_is_announced(viewer, denoise, qtbot, monkeypatch):
+    may_go_on, real = threading.Event(), compute.denoise_region
+    monkeypatch.setattr(
+        compute, "denoise_region", lambda *a, **k: may_go_on.wait(10) and real(*a, **k)
+    )
+    viewer.add_image(np.random.default_rng(0).normal(size=(64, 64)))
+    denoise.preview_box.value = True
+    qtbot.waitUntil(lambda: denoise.preview_note.value == "Updating the preview…")
+    may_go_on.set()
+    qtbot.waitUntil(lambda: denoise.preview_note.value.startswith("Previewing"))
 
 
 def test_a_large_view_is_sketched_first_and_a_strength_is_remembered(viewer, denoise, qtbot, calls):

@@ -32,6 +32,7 @@ if TYPE_CHECKING:
     from nlh_cy import NoiseModel
 
 _REMEMBERED = 24  # settings, so that going back to an earlier Strength takes no time
+_PATIENCE_SECONDS = 0.15  # A note that is gone sooner would only flash, and cost two repaints.
 _FRAME_SECONDS = 0.4  # Steps that come faster are a movie being played.
 
 
@@ -73,6 +74,7 @@ class Preview:
         self._subscriptions = Subscriptions(owner)
         self._quick, self._slow = Newest(owner, self._on_ended), Newest(owner, self._on_ended)
         self._soon = Soon(owner, self._update)
+        self._late = Soon(owner, lambda: note.say("Updating the preview…"), _PATIENCE_SECONDS)
 
     @property
     def busy(self) -> bool:
@@ -223,10 +225,13 @@ class Preview:
         self._slow.want(
             [*finals, *(job for job in ahead if not job.is_draft)], may_start=not (urgent or drafts)
         )
-        if self._views:
-            self._note.say(self._state(has_picture=shown == len(self._views), is_final=not finals))
-            if shown == len(self._views):
+        if shown == len(self._views):
+            self._late.cancel()
+            if self._views:
+                self._note.say(self._state(is_final=not finals))
                 self._on_findings(Findings(warnings, models, self._views[0].settings.repair))
+        elif not self._late.pending:
+            self._late.ask()
 
     def _measuring(self, view: _View) -> Measuring | None:
         if not view.settings.needs_estimate:
@@ -265,9 +270,7 @@ class Preview:
             elif layer in self._overlays:
                 self._overlays[layer].expect(view.region)
 
-    def _state(self, *, has_picture: bool, is_final: bool) -> str:
-        if not has_picture:
-            return "Updating the preview…"
+    def _state(self, *, is_final: bool) -> str:
         if not is_final:
             return "This is a quick draft. Finishing the preview…"
         if any(middle(view.region, LARGEST_SIDE) != view.region for view in self._views):

@@ -65,8 +65,10 @@ def field(widget: Widget, label_width: int = _LABEL_WIDTH) -> Container[Widget]:
 class Note(Label):
     """Wrapped text that is never read as HTML, and that takes no room while it is empty."""
 
-    def __init__(self) -> None:
+    def __init__(self, lines: int = 1) -> None:
+        """A text that often changes gets room for all its `lines`, or what is below would jump."""
         super().__init__(visible=False)
+        self._lines = lines
         self._said = "", False
         self.native.setTextFormat(Qt.TextFormat.PlainText)
         self.native.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
@@ -77,6 +79,9 @@ class Note(Label):
         if (text, problem) == self._said:  # the preview speaks often, and restyling is slow
             return
         self.native.setText(text)
+        if self._lines > 1:  # and half a line for the padding
+            spacing = self.native.fontMetrics().lineSpacing()
+            self.native.setMinimumHeight(round((self._lines + 0.5) * spacing))
         mark = "QLabel { border-left: 3px solid #e8890c; padding-left: 4px; }"
         if problem != self._said[1]:
             self.native.setStyleSheet(mark if problem else "")

@@ -27,8 +27,9 @@ class Subscriptions:
 class Soon:
     """Makes one call for a burst of events, once napari has finished with all of them."""
 
-    def __init__(self, owner: QObject, callback: Callable[[], object]) -> None:
+    def __init__(self, owner: QObject, callback: Callable[[], object], seconds: float = 0) -> None:
         self._timer = QTimer(owner)
+        self._timer.setInterval(round(1000 * seconds))
         self._timer.setSingleShot(True)
         self._timer.timeout.connect(callback)
 
@@ -37,7 +38,7 @@ class Soon:
         return self._timer.isActive()
 
     def ask(self) -> None:
-        self._timer.start(0)
+        self._timer.start()
 
     def cancel(self) -> None:
         self._timer.stop()
