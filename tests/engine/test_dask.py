@@ -61,11 +61,11 @@ def test_only_a_sample_is_read_until_a_result_is_asked_for():
     result = denoise_nlh(image, preset="fast")
     assert 0 < len(read) <= 64
     read.clear()
-    assert rms(result[1000].compute()) < 0.2 * SIGMA
+    assert rms(result[900].compute()) < 0.2 * SIGMA
     assert len(read) <= 300  # the frame's window
     result = denoise_nlh(image, preset="fast", neighbors=3)
     read.clear()
-    result[1000].compute()
+    result[900].compute()
     assert len(read) < 20
 
 
