@@ -183,7 +183,7 @@ def test_dask_computes_each_window_once(stored, monkeypatch):
     assert len(calls) == 3
 
 
-@pytest.mark.parametrize("chunk", [7, 60])
+@pytest.mark.parametrize("chunk", [1, 7, 60])
 def test_dask_takes_the_windows_in_order_so_that_few_wait(chunk, monkeypatch):
     starts = []
 

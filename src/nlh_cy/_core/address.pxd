@@ -1,4 +1,4 @@
-# Where an array's values lie, in a fifth of the time that a memoryview takes to tell.
+# Where an array's values lie, without the cost of making a memoryview.
 
 from cpython.buffer cimport PyBUF_STRIDES, PyBuffer_Release, PyObject_GetBuffer
 

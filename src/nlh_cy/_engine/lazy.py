@@ -19,6 +19,7 @@ from .windows import faded, windows
 
 # Chunks are merged until they are this many times their overlap; it bounds the wasted work.
 _CHUNK_PER_OVERLAP = 2
+_RANKS_PER_WINDOW = 8  # More would lengthen the chain of tasks that a late frame waits for.
 
 
 def denoise_lazily(volume: Volume, plan: Plan, units: Units, workers: int | None) -> Any:
@@ -62,18 +63,23 @@ def denoise_lazily(volume: Volume, plan: Plan, units: Units, workers: int | None
     if len(spans) == 1:
         return result.rechunk(image.chunks)
     result = _faded_together(result, spans[0].stop - spans[1].start, volume.stack_axis)
-    return _in_order(result.rechunk(image.chunks), volume.stack_axis)
+    return _in_order(
+        result.rechunk(image.chunks), volume.stack_axis, _RANKS_PER_WINDOW * len(spans)
+    )
 
 
-def _in_order(array: Any, axis: int) -> Any:
+def _in_order(array: Any, axis: int, ranks: int) -> Any:
     """The same array, which dask will compute from one end of an axis to the other.
 
     Left to itself it takes windows here and there, and holds the ends of each for its neighbours.
-    It ranks chunks by how many tasks they need, so each is made to need one more trivial task.
+    It ranks chunks by how many tasks they need, so later ones are made to need more trivial ones.
     """
     name, count = f"nlh-turn-{array.name}", array.numblocks[axis]
     keys = [(name, *(k * (each == axis) for each in range(array.ndim))) for k in range(count)]
-    tasks = {key: (np.copy, last) for last, key in pairwise([0, *keys])}
+    stride = max(count // ranks, 1)
+    tasks = {
+        key: (np.copy, keys[(k - 1) // stride * stride] if k else 0) for k, key in enumerate(keys)
+    }
     chunks = [(1,) * (count if each == axis else 1) for each in range(array.ndim)]
     turns = da.Array(tasks, name, chunks, int)  # type: ignore[no-untyped-call]
     return array.map_blocks(_first, turns, chunks=array.chunks, meta=array._meta)

@@ -20,9 +20,10 @@ from .filter import filter_planes
 from .plan import Plan
 from .plane import Even
 
-# The weight against the single slice, by how much the detail changes: 1 if slices are unrelated.
-# Even then some helps, because the two estimates err differently.
-_WEIGHT_BY_CHANGE = ([0.0, 0.43, 0.87, 1.0], [1.19, 0.63, 0.32, 0.13])
+STILL_WEIGHT = 1.19  # against the single slice, where nothing changes
+# The weight by how much the detail changes: 1 if slices are unrelated. Even then some helps,
+# because the two estimates err differently.
+_WEIGHT_BY_CHANGE = ([0.0, 0.43, 0.87, 1.0], [STILL_WEIGHT, 0.63, 0.32, 0.13])
 # The same by the correlation of the noise between slices, as in resampled or repeated frames.
 _WEIGHT_BY_CORRELATION = ([0.2, 0.5], [1.0, 0.0])
 # The same by the noisiest slice's level over the quietest's.

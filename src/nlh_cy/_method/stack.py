@@ -16,10 +16,10 @@ from .background import faintness
 from .filter import filter_planes
 from .plan import Plan
 from .plane import Even
-from .slab import Slab
+from .slab import STILL_WEIGHT, Slab
 
 # By the slabs' weight. A pair follows a change that is too quick for a longer slab.
-_PAIR_SHARE = ([1.16, 1.185], [0.16, 0.0])
+_PAIR_SHARE = ([STILL_WEIGHT - 0.03, STILL_WEIGHT - 0.005], [0.16, 0.0])
 # In σ. A slab that differs from the single slice by more was misled by another of its slices.
 _FARTHEST = 0.8
 
