@@ -93,9 +93,11 @@ def _slabs_with(index: int, depth: int, length: int) -> tuple[Shares, Shares]:
 
 def _with_pairs(longer: Shares, pairs: Shares, slabs: dict[range, Slab]) -> Mapping[range, Any]:
     """All shares, by cell. A still scene needs no pairs."""
+    if not pairs:
+        return longer
     weight = sum(share * slabs[span].weight for span, share in longer.items())
     paired = np.interp(weight, *_PAIR_SHARE).astype(np.float32)
-    if not (pairs and paired.any()):
+    if not paired.any():
         return longer
     return {span: (1 - paired) * share for span, share in longer.items()} | {
         span: paired * share for span, share in pairs.items()

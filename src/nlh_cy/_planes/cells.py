@@ -39,8 +39,7 @@ def cell_sizes(shape: tuple[int, ...], reach: int = 0) -> Floats:
 
 def blur(cells: Floats, reach: int, runner: Runner | None = None) -> Floats:
     """A binomial filter, with a σ of √(reach / 2) cells. It is symmetric and keeps the sum."""
-    height, width = cells.shape[-2:]
-    return resample(cells, _smoothing(height, reach, True), _smoothing(width, reach, True), runner)
+    return blur_by_axis(cells, (reach, reach), runner)
 
 
 def blur_by_axis(cells: Floats, reaches: tuple[int, int], runner: Runner | None = None) -> Floats:

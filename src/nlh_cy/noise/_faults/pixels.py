@@ -34,7 +34,6 @@ class _Suspects:
 
     @classmethod
     def of(cls, steps: Floats, curve: Curve, threshold: float) -> Self:
-        steps = np.ascontiguousarray(steps)
         padded = np.pad(steps, [(0, 0)] * (steps.ndim - 2) + [(3, 3)] * 2, "reflect")
         cross = padded[..., 2:-4, 3:-3] + padded[..., 4:-2, 3:-3]
         cross += padded[..., 3:-3, 2:-4]
