@@ -44,15 +44,16 @@ with multiprocessing.get_context("fork").Pool(2) as pool:
     assert run(SET_UP + script).stdout == "True\n"
 
 
-def test_idle_threads_do_not_spin_and_the_environment_stays_as_it_was(monkeypatch):
+def test_idle_threads_soon_sleep_and_the_environment_stays_as_it_was(monkeypatch):
     monkeypatch.delenv("OMP_WAIT_POLICY", raising=False)
-    script = "import os, nlh_cy; print(os.environ.get('OMP_WAIT_POLICY'))"
+    monkeypatch.delenv("GOMP_SPINCOUNT", raising=False)
+    script = "import os, nlh_cy; print(*map(os.environ.get, ['OMP_WAIT_POLICY', 'GOMP_SPINCOUNT']))"
     usual = run(script, OMP_DISPLAY_ENV="verbose")
     chosen = run(script, OMP_DISPLAY_ENV="verbose", OMP_WAIT_POLICY="active")
-    assert (usual.stdout, chosen.stdout) == ("None\n", "active\n")
+    assert (usual.stdout, chosen.stdout) == ("None None\n", "active None\n")
     if "GOMP_SPINCOUNT" in usual.stderr:
-        assert "GOMP_SPINCOUNT = '0'" in usual.stderr
-        assert "GOMP_SPINCOUNT = '0'" not in chosen.stderr
+        assert "GOMP_SPINCOUNT = '1000'" in usual.stderr
+        assert "GOMP_SPINCOUNT = '1000'" not in chosen.stderr
 
 
 def test_ctrl_c_stops_a_long_call_and_the_next_one_works():

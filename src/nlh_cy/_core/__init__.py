@@ -9,21 +9,24 @@ from importlib.util import find_spec
 from types import ModuleType
 
 _LEVELS = ("baseline", "avx2", "avx512")
+_WAITING = {"OMP_WAIT_POLICY": "passive", "GOMP_SPINCOUNT": "1000"}
 
 
 def _load_job() -> ModuleType:
     """OpenMP reads its settings as it loads, so they need not stay in the environment.
 
     By default its threads spin for milliseconds between jobs. Beside any other busy program, two
-    threads then take several times as long as one.
+    threads then take several times as long as one. So they spin only for about as long as waking
+    one would take, some 20 µs.
     """
-    is_chosen = "OMP_WAIT_POLICY" in os.environ
-    os.environ.setdefault("OMP_WAIT_POLICY", "passive")
+    is_chosen = any(name in os.environ for name in _WAITING)
+    if not is_chosen:
+        os.environ.update(_WAITING)
     try:
         return import_module(f"{__name__}.job")
     finally:
-        if not is_chosen:
-            del os.environ["OMP_WAIT_POLICY"]
+        for name in () if is_chosen else _WAITING:
+            del os.environ[name]
 
 
 CPU_HAS: dict[str, bool] = _load_job().CPU_HAS

@@ -1,4 +1,4 @@
-from libc.stdint cimport uint64_t
+from libc.stdint cimport int64_t, uint64_t
 
 cdef extern from "cpu.h" nogil:
     const bint BUILT_WITH_OPENMP
@@ -7,3 +7,4 @@ cdef extern from "cpu.h" nogil:
     unsigned flush_denormals()
     void restore_denormals(unsigned mode)
     uint64_t clock_ticks()
+    int64_t count_up(int64_t* counter)

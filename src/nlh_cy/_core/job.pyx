@@ -1,11 +1,20 @@
-"""Work that splits into independent items, and the one parallel loop that runs them."""
+"""Work that splits into independent items, and the parallel loops that run them."""
 
-from cython.parallel cimport prange, threadid
+from cython.parallel cimport parallel, prange, threadid
+from libc.stdint cimport int64_t
 
 from nlh_cy._core cimport cpu
 
 HAS_OPENMP = bool(cpu.BUILT_WITH_OPENMP)
 CPU_HAS = {"baseline": True, "avx2": cpu.cpu_has_avx2(), "avx512": cpu.cpu_has_avx512()}
+
+cdef enum:
+    MOST_SHARES = 256
+
+
+cdef struct Share:
+    int64_t next, stop
+    int64_t apart[6]    # Each has a cache line of its own.
 
 
 cdef class Job:
@@ -15,10 +24,18 @@ cdef class Job:
         pass
 
     def run_parallel(self, Py_ssize_t start, Py_ssize_t stop, int threads):
-        """Do the items from `start` to `stop` on OpenMP threads numbered below `threads`."""
-        cdef Py_ssize_t item
-        for item in prange(start, stop, nogil=True, num_threads=threads, schedule="dynamic"):
-            do_item(self, item, threadid())
+        """Do the items from `start` to `stop` on OpenMP threads numbered below `threads`.
+
+        Each thread starts on a share of its own, which its cache holds from the last job. `prange`
+        would make all wait until the last has woken, which takes as long as many a job.
+        """
+        cdef Share shares[MOST_SHARES]
+        cdef int count = min(threads, MOST_SHARES), k
+        for k in range(count):
+            shares[k].next = start + (stop - start) * k // count
+            shares[k].stop = start + (stop - start) * (k + 1) // count
+        with nogil, parallel(num_threads=count):
+            do_shares(self, shares, count, threadid())
 
     def run_serial(self, Py_ssize_t start, Py_ssize_t stop, int thread):
         """Do the items from `start` to `stop` here, with the scratch memory of `thread`."""
@@ -43,6 +60,25 @@ cdef class Joined(Job):
             self.first.work(self.start + item, thread)
         else:
             self.second.work(item - self.count, thread)
+
+    def run_parallel(self, Py_ssize_t start, Py_ssize_t stop, int threads):
+        """In order, so that the light items come last."""
+        cdef Py_ssize_t item
+        for item in prange(start, stop, nogil=True, num_threads=threads, schedule="dynamic"):
+            do_item(self, item, threadid())
+
+
+cdef void do_shares(Job job, Share* shares, int count, int thread) noexcept nogil:
+    """Do the thread's own share, and then help with the others."""
+    cdef Share* share
+    cdef Py_ssize_t item
+    cdef int k
+    for k in range(count):
+        share = shares + (thread + k) % count
+        item = cpu.count_up(&share.next)
+        while item < share.stop:
+            do_item(job, item, thread)
+            item = cpu.count_up(&share.next)
 
 
 cdef inline void do_item(Job job, Py_ssize_t item, int thread) noexcept nogil:
