@@ -8,5 +8,6 @@ from nlh_cy._core import passes, sweep
 def level(request, monkeypatch):
     """Runs a test once on each SIMD level that this processor has."""
     monkeypatch.setattr(passes, "kernels", _core.load_kernels(request.param))
-    monkeypatch.setattr(sweep, "sweeps", _core.load_kernels(request.param, "sweeps"))
+    for name in "sweeps", "resampling":
+        monkeypatch.setattr(sweep, name, _core.load_kernels(request.param, name))
     return request.param

@@ -6,13 +6,13 @@ from scipy.fft import dctn, idctn
 
 from nlh_cy._core.passes import reference_corners
 from nlh_cy._core.sweep import (
-    Taps,
     block_energies,
     resample,
     sliding_cosine,
     threshold_cosine,
     warp,
 )
+from nlh_cy._core.taps import Taps
 from nlh_cy._core.threads import Runner
 
 
@@ -70,7 +70,7 @@ def test_resampling_is_a_product_with_two_matrices(level, shape):
         matrix = np.array(
             [each @ mirrored[20 + k : 25 + k] for k, each in zip(first, weights, strict=True)]
         )
-        return Taps.of(first, weights, size), matrix
+        return Taps(first, weights, size), matrix
 
     planes, (down, left), (across, right) = normal(*shape), *map(both, shape[-2:], (1, 2))
     result = resample(planes, down, across, Runner(2))

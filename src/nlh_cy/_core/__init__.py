@@ -51,4 +51,6 @@ def _choose_level() -> str:
 
 
 SIMD_LEVEL = _choose_level()
-kernels, sweeps = load_kernels(SIMD_LEVEL), load_kernels(SIMD_LEVEL, "sweeps")
+kernels, sweeps, resampling = (
+    load_kernels(SIMD_LEVEL, name) for name in ("tiles", "sweeps", "resampling")
+)

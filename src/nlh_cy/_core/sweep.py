@@ -1,13 +1,13 @@
 """Sweeps over planes. This is the only caller of `sweeps.pyx`, and checks all that it relies on."""
 
-from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from . import sweeps
+from . import resampling, sweeps
 from .passes import Floats, Origin, reference_corners
+from .taps import Taps
 from .threads import Runner, run_light
 
 BLOCK = 8
@@ -83,36 +83,6 @@ def threshold_cosine(
     return target
 
 
-@dataclass(frozen=True)
-class Taps:
-    """A linear map along one axis: each result is a weighted sum of a few neighbours."""
-
-    first: NDArray[np.intp]
-    weights: Floats
-    size: int  # of the axis that it reads
-
-    def __post_init__(self) -> None:
-        for array, dtype in (self.first, np.intp), (self.weights, np.float32):
-            if array.dtype != dtype or not array.flags.c_contiguous:
-                raise ValueError(
-                    "The places and the weights must be contiguous, and of their types."
-                )
-
-    @classmethod
-    def of(cls, first: NDArray[np.intp], weights: NDArray[Any], size: int) -> Self:
-        """Places beyond the ends of the axis are mirrored into it."""
-        if not size:
-            return cls(first[:0], np.zeros((0, 1), np.float32), 0)
-        weights = np.broadcast_to(weights, (len(first), weights.shape[-1]))
-        places = (first[:, None] + np.arange(weights.shape[1])) % (2 * size)
-        places = np.minimum(places, 2 * size - 1 - places)
-        count = min(weights.shape[1], size)
-        first = np.minimum(places.min(axis=1), size - count)
-        folded = np.zeros((len(first), count), np.float32)
-        np.add.at(folded, (np.arange(len(first))[:, None], places - first[:, None]), weights)
-        return cls(first.astype(np.intp), folded, size)
-
-
 def resample(
     planes: NDArray[Any],
     down: Taps,
@@ -126,26 +96,13 @@ def resample(
 ) -> Floats:
     """Apply a map to each of the last two axes of the planes, or of their squares.
 
-    The result for a single plane can be multiplied by `times` and then added to `plus`, even in
-    place, while it is in the cache.
+    The result can be multiplied by `times` and then added to `plus`, even in place, while it is in
+    the cache.
     """
-    *others, height, width = planes.shape
-    tall, wide = len(down.first), len(across.first)
-    shape = *others, tall, wide
-    if height != down.size or width != across.size:
-        raise ValueError("The maps must have been made for the planes.")
-    if (times is not None and times.shape != shape) or (plus is not None and plus.shape != shape):
-        raise ValueError("The factors and the terms must have the shape of the result.")
-    result = plus if in_place and plus is not None else np.empty(shape, np.float32)
-    if result.size:
-        source = np.ascontiguousarray(planes, np.float32)
-        if others:
-            source, target = source.reshape(-1, height, width), result.reshape(-1, tall, wide)
-        else:
-            source, target = source[None], result[None]
-        threads = runner.threads if runner else 1
-        job = sweeps.Resample(source, down, across, squared, times, plus, target, threads)
-        run_light(job, max(source.size, target.size), runner)
+    threads = runner.threads if runner else 1
+    job = resampling.Resample(planes, down, across, squared, times, plus, in_place, threads)
+    run_light(job, job.values, runner)
+    result: Floats = job.result
     return result
 
 

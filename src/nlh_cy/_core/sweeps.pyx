@@ -3,17 +3,14 @@
 Nothing here checks its arguments: `sweep.py` does, and is the only caller.
 """
 
-from cython cimport view
 from libc.string cimport memcpy
 
-from nlh_cy._core.address cimport address_of
-from nlh_cy._core.aggregate cimport transpose_matrix
 from nlh_cy._core.dct cimport restore_line, transform_line, transform_square
 from nlh_cy._core.job cimport Job
 from nlh_cy._core.shrink cimport wiener_gain
 from nlh_cy._core.simd cimport (
-    LANES, add_floats, add_to, fill, load, one_if_less, reciprocal, splat, store, transpose, vec,
-    vectors_for, zero_below,
+    LANES, add_to, fill, load, one_if_less, reciprocal, splat, store, transpose, vec, vectors_for,
+    zero_below,
 )
 
 import numpy as np
@@ -307,97 +304,3 @@ cdef inline void weigh(
         for k in range(TAPS):
             total = total + load(source + v * LANES + k * gap) * splat(taps[k])
         store(target + v * LANES, total)
-
-
-cdef struct Map:
-    const Py_ssize_t* first
-    const float* weights
-    Py_ssize_t count    # of weights for each result
-
-
-cdef Map map_of(taps):
-    weights = taps.weights
-    return Map(<Py_ssize_t*>address_of(taps.first), <float*>address_of(weights), weights.shape[1])
-
-
-cdef class Resample(Job):
-    """Each result is a weighted sum of a few lines, and then of a few columns.
-
-    An item is a band of LANES lines of the result. A small plane needs dozens of these jobs, so
-    they are made with few memoryviews.
-    """
-
-    cdef const float[:, :, ::1] source
-    cdef const float[:, ::view.contiguous] times, plus
-    cdef float[:, :, ::view.contiguous] target
-    cdef Map down, across
-    cdef float* scratch
-    cdef tuple owners   # of the maps and the scratch memory
-    cdef Py_ssize_t bands, room
-    cdef bint squared, has_times, has_plus
-
-    def __init__(self, source, down, across, squared, times, plus, target, Py_ssize_t threads):
-        self.source, self.squared, self.target = source, squared, target
-        self.down, self.across = map_of(down), map_of(across)
-        self.times, self.has_times = times, times is not None
-        self.plus, self.has_plus = plus, plus is not None
-        self.room = vectors_for(max(self.source.shape[2], self.target.shape[2])) * LANES * LANES
-        scratch = np.empty(2 * threads * self.room, np.float32)
-        self.scratch, self.owners = <float*>address_of(scratch), (down, across, scratch)
-        self.bands = vectors_for(self.target.shape[1])
-        self.size = self.target.shape[0] * self.bands
-
-    cdef void work(self, Py_ssize_t item, int thread) noexcept nogil:
-        cdef Py_ssize_t plane = item // self.bands, top = item % self.bands * LANES, y, x
-        cdef Py_ssize_t lines = min(self.target.shape[1] - top, LANES), width = self.source.shape[2]
-        cdef Py_ssize_t pitch = vectors_for(width) * LANES, new_width = self.target.shape[2]
-        cdef Map down = self.down, across = self.across
-        cdef float* band = self.scratch + 2 * thread * self.room
-        cdef float* turned = band + self.room
-        for y in range(lines):
-            sum_lines(
-                &self.source[plane, down.first[top + y], 0], width,
-                down.weights + (top + y) * down.count, down.count, self.squared, band + y * pitch,
-            )
-        # Turned, a vector holds a column of the band. Lanes past its lines are never written out.
-        transpose_matrix(band, LANES, pitch, turned)
-        for x in range(new_width):
-            sum_lines(
-                turned + across.first[x] * LANES, LANES, across.weights + x * across.count,
-                across.count, False, band + x * LANES,
-            )
-        pitch = vectors_for(new_width) * LANES
-        transpose_matrix(band, pitch, LANES, turned)
-        for y in range(lines):
-            self.write_line(turned + y * pitch, plane, top + y)
-
-    cdef void write_line(self, float* line, Py_ssize_t plane, Py_ssize_t y) noexcept nogil:
-        cdef Py_ssize_t width = self.target.shape[2], x
-        cdef const float* factors
-        if self.has_times:
-            factors = &self.times[y, 0]
-            for x in range(width):
-                line[x] *= factors[x]
-        if self.has_plus:
-            add_floats(line, &self.plus[y, 0], <int>width)
-        memcpy(&self.target[plane, y, 0], line, width * sizeof(float))
-
-
-cdef inline void sum_lines(
-    const float* lines, Py_ssize_t width, const float* weights, Py_ssize_t count, bint squared,
-    float* target,
-) noexcept nogil:
-    cdef Py_ssize_t v, x, k
-    cdef vec total, values
-    cdef float value
-    for v in range(width // LANES):
-        total = splat(0)
-        for k in range(count):
-            values = load(lines + k * width + v * LANES)
-            total = total + (values * values if squared else values) * splat(weights[k])
-        store(target + v * LANES, total)
-    for x in range(width // LANES * LANES, width):
-        target[x] = 0
-        for k in range(count):
-            value = lines[k * width + x]
-            target[x] += (value * value if squared else value) * weights[k]

@@ -7,9 +7,11 @@ import math
 from functools import lru_cache
 
 import numpy as np
+from numpy.typing import NDArray
 
 from nlh_cy._core.passes import Floats
-from nlh_cy._core.sweep import Taps, resample
+from nlh_cy._core.sweep import resample
+from nlh_cy._core.taps import Taps
 from nlh_cy._core.threads import Runner
 
 CELL = 8  # Pixels. Parts of an image start at its multiples, so they share the cells.
@@ -96,30 +98,31 @@ def add_to_pixels(
 def _summing(size: int, cell: int, is_mean: bool = False) -> Taps:
     first = np.arange(0, size, cell)
     inside = first[:, None] + np.arange(cell) < size
-    return Taps.of(first, inside / (inside.sum(axis=1, keepdims=True) if is_mean else 1), size)
+    return Taps(first, inside / (inside.sum(axis=1, keepdims=True) if is_mean else 1), size)
 
 
 @lru_cache(64)
 def _smoothing(size: int, reach: int, is_binomial: bool) -> Taps:
-    weights = np.array(
-        [math.comb(2 * reach, k) if is_binomial else 1 for k in range(2 * reach + 1)], float
-    )
-    return Taps.of(np.arange(size) - reach, weights / weights.sum(), size)
+    weights = _binomial(reach) if is_binomial else np.full(2 * reach + 1, 1 / (2 * reach + 1))
+    return Taps(np.arange(size) - reach, weights, size)
 
 
 @lru_cache(16)
 def _taking_from_even_lines(size: int, reach: int) -> Taps:
-    taps = _smoothing(size, reach, True)
-    return Taps(taps.first[::2].copy(), -taps.weights[::2], size)
+    return Taps(np.arange(0, size, 2) - reach, -_binomial(reach), size)
+
+
+def _binomial(reach: int) -> NDArray[np.float64]:
+    return np.array([math.comb(2 * reach, k) / 4**reach for k in range(2 * reach + 1)])
 
 
 @lru_cache(16)
 def _stepping(size: int, is_difference: bool, stride: int) -> Taps:
     first = np.minimum(np.arange(0, size, stride), size - 1 - is_difference)
-    return Taps.of(first, np.array([-1, 1] if is_difference else [1]), size)
+    return Taps(first, np.array([-1, 1] if is_difference else [1]), size)
 
 
 @lru_cache(64)
 def _enlarging(cells: int, size: int, cell: int) -> Taps:
     first, share = np.divmod((np.arange(size) + 0.5) / cell - 0.5, 1)
-    return Taps.of(first.astype(np.intp), np.transpose([1 - share, share]), cells)
+    return Taps(first, np.transpose([1 - share, share]), cells)

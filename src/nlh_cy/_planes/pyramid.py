@@ -5,7 +5,8 @@ from functools import lru_cache
 import numpy as np
 
 from nlh_cy._core.passes import Floats
-from nlh_cy._core.sweep import Taps, resample
+from nlh_cy._core.sweep import resample
+from nlh_cy._core.taps import Taps
 from nlh_cy._core.threads import Runner
 
 _OFFSETS = (np.arange(12) - 5.5) / 2
@@ -30,12 +31,12 @@ def add_doubled(planes: Floats, halved: Floats, runner: Runner) -> None:
 
 @lru_cache(32)
 def _halving(size: int) -> Taps:
-    return Taps.of(np.arange(0, size, 2) + 1 - len(_LANCZOS) // 2, _LANCZOS, size)
+    return Taps(np.arange(0, size, 2) + 1 - len(_LANCZOS) // 2, _LANCZOS, size)
 
 
 @lru_cache(32)
 def _doubling(size: int) -> Taps:
     half, parity = np.divmod(np.arange(size), 2)
-    return Taps.of(
+    return Taps(
         half + parity - len(_SPLINE) // 4, _SPLINE.reshape(-1, 2).T[parity], (size + 1) // 2
     )
