@@ -81,6 +81,21 @@ def test_resampling_is_a_product_with_two_matrices(level, shape):
     np.testing.assert_allclose(plus, wider + times * (left @ plane**2 @ right.T), atol=1e-3)
 
 
+def test_resampling_refuses_planes_that_it_would_misread_or_may_not_write(level):
+    plane, same = normal(6, 6), Taps(np.arange(6), np.ones(1), 6)
+    with pytest.raises(ValueError, match="made for the planes"):
+        resample(plane[1:], same, same)
+    for plus, cause in (plane[1:], "shape"), (plane.T, "contiguous"), (plane.astype(int), "floats"):
+        with pytest.raises(ValueError, match=cause):
+            resample(plane, same, same, plus=plus)
+    np.testing.assert_array_equal(
+        resample(plane, same, same, plus=plane[::-1]), plane + plane[::-1]
+    )
+    plane.flags.writeable = False
+    with pytest.raises(ValueError, match="read-only"):
+        resample(plane, same, same, plus=plane, in_place=True)
+
+
 @pytest.mark.parametrize(("shape", "spacing"), [((70, 13), 4), ((9, 40), 8), ((3, 2), 2)])
 def test_threshold_cosine(level, shape, spacing):
     planes, factors = normal(2, *shape), 1 + normal(*shape, seed=1) ** 2

@@ -31,7 +31,8 @@ cdef inline Planes planes_of(array, int flags=PyBUF_STRIDES) except *:
     try:
         if view.ndim < 2 or strcmp(view.format, "f"):
             raise ValueError("The planes must hold aligned floats.")
-        planes = Planes(<float*>view.buf, 1, view.shape[view.ndim - 2], view.shape[view.ndim - 1], 0)
+        planes.start, planes.count = <float*>view.buf, 1
+        planes.height, planes.width = view.shape[view.ndim - 2], view.shape[view.ndim - 1]
         for axis in range(view.ndim - 2):
             planes.count *= view.shape[axis]
         if PyBuffer_IsContiguous(&view, b"C"):

@@ -27,6 +27,7 @@ static inline unsigned flush_denormals(void) {
 
 static inline void restore_denormals(unsigned mode) { _mm_setcsr(mode); }
 static inline uint64_t clock_ticks(void) { return __rdtsc(); }
+static inline void pause_briefly(void) { _mm_pause(); }
 
 #else
 
@@ -37,6 +38,7 @@ static inline int cpu_has_avx512(void) { return 0; }
 static inline unsigned flush_denormals(void) { return 0; }
 static inline void restore_denormals(unsigned mode) { (void)mode; }
 static inline uint64_t clock_ticks(void) { return (uint64_t)clock(); }
+static inline void pause_briefly(void) {}
 
 #endif
 

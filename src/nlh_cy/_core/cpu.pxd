@@ -7,4 +7,5 @@ cdef extern from "cpu.h" nogil:
     unsigned flush_denormals()
     void restore_denormals(unsigned mode)
     uint64_t clock_ticks()
+    void pause_briefly()
     int64_t count_up(int64_t* counter)

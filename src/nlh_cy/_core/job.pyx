@@ -10,6 +10,10 @@ CPU_HAS = {"baseline": True, "avx2": cpu.cpu_has_avx2(), "avx512": cpu.cpu_has_a
 
 cdef enum:
     MOST_SHARES = 256
+    MOST_PAUSES = 4000  # some 80 µs
+
+# Only a hint: whether a thread has come back from a job and not yet started the next.
+cdef volatile bint is_gil_taken[1]
 
 
 cdef struct Share:
@@ -41,8 +45,10 @@ cdef class Job:
         """Do the items from `start` to `stop` here, with the scratch memory of `thread`."""
         cdef Py_ssize_t item
         with nogil:
+            is_gil_taken[0] = False
             for item in range(start, stop):
                 do_item(self, item, thread)
+            wait_for_gil()
 
 
 cdef class Joined(Job):
@@ -79,6 +85,16 @@ cdef void do_shares(Job job, Share* shares, int count, int thread) noexcept nogi
         while item < share.stop:
             do_item(job, item, thread)
             item = cpu.count_up(&share.next)
+
+
+cdef void wait_for_gil() noexcept nogil:
+    """Between two jobs a thread holds the GIL for less time than another would need to wake."""
+    cdef int _
+    for _ in range(MOST_PAUSES):
+        if not is_gil_taken[0]:
+            break
+        cpu.pause_briefly()
+    is_gil_taken[0] = True
 
 
 cdef inline void do_item(Job job, Py_ssize_t item, int thread) noexcept nogil:

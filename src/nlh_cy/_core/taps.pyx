@@ -10,8 +10,10 @@ cdef class Taps:
 
     def __cinit__(self, first, weights, Py_ssize_t size):
         """`first` is each result's first place. Those beyond the axis are mirrored into it."""
-        first = np.asarray(first, np.intp) if size else np.zeros(0, np.intp)
-        weights = np.broadcast_to(weights if size else [0], (len(first), weights.shape[weights.ndim - 1]))
+        weights = np.broadcast_to(weights, (len(first), np.size(weights, -1)))
+        if not size:
+            first, weights = first[:0], weights[:0]
+        first = first.astype(np.intp)
         places = (first[:, None] + np.arange(weights.shape[1])) % max(2 * size, 1)
         places = np.minimum(places, 2 * size - 1 - places)
         self.size, self.results, self.count = size, len(first), min(weights.shape[1], size)
