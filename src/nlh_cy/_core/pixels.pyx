@@ -80,16 +80,22 @@ def has_run(lines, Py_ssize_t length):
     """Whether so many pixels in a row are equal, in any of the lines."""
     cdef Pixels pixels = Pixels(lines)
     cdef double values[STRETCH]
-    cdef double last = NAN
-    cdef Py_ssize_t y, x, k, run
+    cdef Py_ssize_t y, x, count, start, k
+    if not 0 < length <= STRETCH:
+        raise ValueError("The run must fit into a stretch.")
     for y in range(pixels.height):
-        run = 0
-        for x in range(pixels.stretches):
-            for k in range(pixels.read(y, x * STRETCH, values)):
-                run = run * (values[k] == last) + 1
-                last = values[k]
-                if run == length:
+        x = 0
+        while x + length <= pixels.width:
+            count, start = pixels.read(y, x, values), 0
+            # Tried from its end, most of a place for a run is never looked at.
+            while start + length <= count:
+                k = start + length - 1
+                while k > start and values[k - 1] == values[k]:
+                    k -= 1
+                if k == start:
                     return True
+                start = k
+            x += start
     return False
 
 

@@ -18,14 +18,14 @@ _TAPS = np.arange(-3, 5)
 
 
 def block_energies(tiles: Floats, sets: NDArray[np.intp], runner: Runner) -> Floats:
-    """By set, tile, line and column of the blocks: the sum over each set of coefficients.
+    """By set, tile, line and column of the blocks: the mean energy of each set of coefficients.
 
     Set 0 is the first coefficient alone, and gets the block's mean. A missing pixel gives NaN.
     """
     if sets.shape != (BLOCK**2,) or not 0 <= sets.min() <= sets.max() < BLOCK**2:
         raise ValueError("Each coefficient of a block must have a set.")
     counts = [max((side - BLOCK) // SPACING + 1, 0) for side in tiles.shape[1:]]
-    table = np.zeros((sets.max() + 1, len(tiles), *counts), np.float32)
+    table = np.empty((sets.max() + 1, len(tiles), *counts), np.float32)
     job = sweeps.BlockSpectra(np.ascontiguousarray(tiles, np.float32), sets, table)
     runner.run(job)
     return table

@@ -24,13 +24,14 @@ cdef enum:
 
 
 cdef class BlockSpectra(Job):
-    """The energy of 8×8 blocks in rings of their cosine transform.
+    """The mean energy of 8×8 blocks in rings of their cosine transform.
 
     An item is one line of half-overlapping blocks.
     """
 
     cdef const float[:, :, ::1] tiles
     cdef const Py_ssize_t[::1] rings
+    cdef const float[::1] shares
     cdef float[:, :, :, ::1] table
 
     def __init__(self, tiles, rings, table):
@@ -39,6 +40,7 @@ cdef class BlockSpectra(Job):
         Ring 0 is the first coefficient alone, and gets the block's mean in place of an energy.
         """
         self.tiles, self.rings, self.table = tiles, rings, table
+        self.shares = 1 / np.maximum(np.bincount(rings), 1, dtype=np.float32)
         self.size = table.shape[1] * table.shape[2]
 
     cdef void work(self, Py_ssize_t item, int thread) noexcept nogil:
@@ -47,6 +49,8 @@ cdef class BlockSpectra(Job):
         cdef float blocks[SIZE * SIZE * LANES]
         cdef float sums[SIZE * SIZE * LANES]
         cdef const float* corner
+        cdef float* target
+        cdef float share
         while first < columns:
             count = min(columns - first, LANES)
             corner = &self.tiles[tile, line * SPACING, first * SPACING]
@@ -56,8 +60,11 @@ cdef class BlockSpectra(Job):
             sum_rings(blocks, &self.rings[0], sums)
             for lane in range(count):
                 self.table[0, tile, line, first + lane] = blocks[lane] / SIZE
-                for ring in range(1, self.table.shape[0]):
-                    self.table[ring, tile, line, first + lane] = sums[ring * LANES + lane]
+            for ring in range(1, self.table.shape[0]):
+                target = &self.table[ring, tile, line, first]
+                share = self.shares[ring]
+                for lane in range(count):
+                    target[lane] = sums[ring * LANES + lane] * share
             first += count
 
 

@@ -1,7 +1,7 @@
 """Statistics of small areas: their mean, and their energy in rings of the cosine transform."""
 
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 from statistics import NormalDist
 from typing import Self
 
@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nlh_cy._core.passes import Floats
-from nlh_cy._core.sweep import BLOCK, block_energies
+from nlh_cy._core.sweep import BLOCK, block_energies, resample
+from nlh_cy._core.taps import Taps
 from nlh_cy._core.threads import Runner
 
 _RADII = np.hypot(*np.indices((BLOCK, BLOCK))).ravel()
@@ -32,9 +33,9 @@ class Areas:
     blocks: float  # how many independent blocks an area is worth
 
     @classmethod
-    def of(cls, table: Floats) -> Self:
-        pooled = table[..., :-2:2, :] + table[..., 1:-1:2, :] + table[..., 2::2, :]
-        pooled = (pooled[..., :-2:2] + pooled[..., 1:-1:2] + pooled[..., 2::2]) / 9
+    def of(cls, table: Floats, runner: Runner | None = None) -> Self:
+        down, across = map(_threes, table.shape[-2:])
+        pooled = resample(table, down, across, runner)
         is_pooled = np.count_nonzero(np.isfinite(pooled[0])) >= _ENOUGH_AREAS
         rows = (pooled if is_pooled else table).reshape(len(table), -1)
         if not (whole := np.isfinite(rows[0])).all():
@@ -45,14 +46,17 @@ class Areas:
         return len(self.means)
 
 
+@lru_cache(32)
+def _threes(size: int) -> Taps:
+    return Taps(np.arange(0, size - 2, 2), np.full(3, 1 / 3), size)
+
+
 def block_table(tiles: Floats, runner: Runner) -> Floats:
     """By tile, line and column of the blocks: first their mean, then each ring's energy.
 
     A block with a missing pixel is NaN.
     """
-    table = block_energies(tiles, _RINGS, runner)
-    table[1:] /= RING_SIZES[:, None, None, None]
-    return table
+    return block_energies(tiles, _RINGS, runner)
 
 
 def coefficient_energies(tiles: Floats, runner: Runner) -> NDArray[np.float64]:

@@ -82,7 +82,7 @@ class _Channel:
     @classmethod
     def of(cls, tiles: Floats, unit: float, runner: Runner) -> Self | None:
         table = block_table(tiles, runner)
-        floor = Floor.of(Areas.of(table))
+        floor = Floor.of(Areas.of(table, runner))
         return cls(tiles, unit, table, floor) if floor else None
 
     @cached_property

@@ -78,7 +78,7 @@ def chroma_over_luma(spectra: Doubles) -> float:
 
 def _ring_floors(tiles: Floats, quantile: float, runner: Runner) -> Doubles:
     """The amplitude in each ring, from a low quantile of the areas' energies. Never zero."""
-    areas = Areas.of(block_table(tiles, runner))
+    areas = Areas.of(block_table(tiles, runner), runner)
     if not len(areas):
         return np.ones(len(RING_SIZES))
     rank = int(quantile * len(areas))
@@ -90,7 +90,7 @@ def _measure(tiles: Floats, is_chroma: bool, runner: Runner) -> Doubles:
     quantile = _QUANTILES[is_chroma]
     spectrum = list(_ring_floors(tiles, quantile, runner))
     for level in range(1, _COARSE_LEVELS + 1):
-        tiles = halve(tiles)
+        tiles = halve(tiles, runner)
         spectrum.insert(0, _ring_floors(tiles, quantile, runner)[0] * 2**level)
     finer_growth = spectrum[_OCTAVES] / spectrum[_OCTAVES + 2]
     power = 1 if is_chroma else np.interp(finer_growth, *_GROWTH_BY_FINER)
