@@ -22,6 +22,24 @@ cdef inline void* address_of(array) except? NULL:
     return start
 
 
+cdef inline float* next_cache_line(void* start) noexcept nogil:
+    """Up to 16 floats on. A wide vector that straddles two lines takes twice as long."""
+    return <float*>(<char*>start + 64 - <size_t>start % 64)
+
+
+cdef inline aligned_floats(tuple shape):
+    """An empty array that starts on a cache line."""
+    from numpy import empty
+
+    cdef Py_ssize_t size = 1
+    for side in shape:
+        size *= side
+    raw = empty(size + 16, "f")
+    cdef float* start = <float*>address_of(raw)
+    cdef Py_ssize_t skip = next_cache_line(start) - start
+    return raw[skip:skip + size].reshape(shape)
+
+
 cdef inline Planes planes_of(array, int flags=PyBUF_STRIDES) except *:
     """The last two axes are the plane. Only a single one may have gaps between its lines."""
     cdef Py_buffer view

@@ -7,7 +7,7 @@ from cpython.buffer cimport PyBUF_WRITABLE
 from cpython.mem cimport PyMem_Free, PyMem_Malloc
 from libc.string cimport memcpy
 
-from nlh_cy._core.address cimport Planes, line_at, planes_of
+from nlh_cy._core.address cimport Planes, line_at, next_cache_line, planes_of
 from nlh_cy._core.aggregate cimport transpose_matrix
 from nlh_cy._core.job cimport Job
 from nlh_cy._core.simd cimport LANES, add_floats, load, splat, store, vec, vectors_for
@@ -29,7 +29,7 @@ cdef class Resample(Job):
     cdef Planes source, target, times, plus
     cdef Taps down, across
     cdef tuple owners   # of the planes
-    cdef float* scratch
+    cdef void* scratch
     cdef Py_ssize_t bands, room
     cdef bint squared
 
@@ -54,7 +54,7 @@ cdef class Resample(Job):
         self.target = planes_of(self.result, PyBUF_WRITABLE)
         self.down, self.across, self.owners = down, across, (planes, times, plus)
         self.room = vectors_for(max(across.size, across.results)) * LANES * LANES
-        self.scratch = <float*>PyMem_Malloc(2 * threads * self.room * sizeof(float))
+        self.scratch = PyMem_Malloc((2 * threads * self.room + 16) * sizeof(float))
         if self.scratch == NULL:
             raise MemoryError
         self.bands = vectors_for(down.results) if across.results else 0
@@ -72,7 +72,7 @@ cdef class Resample(Job):
         cdef Py_ssize_t pitch = vectors_for(width) * LANES, count = self.down.count
         cdef const Py_ssize_t* first = self.down.first + top
         cdef const float* weights = self.down.weights + top * count
-        cdef float* band = self.scratch + 2 * thread * self.room
+        cdef float* band = next_cache_line(self.scratch) + 2 * thread * self.room
         cdef float* turned = band + self.room
         for y in range(lines):
             sum_lines(

@@ -5,6 +5,7 @@ Nothing here checks its arguments: `sweep.py` does, and is the only caller.
 
 from libc.string cimport memcpy
 
+from nlh_cy._core.address cimport aligned_floats
 from nlh_cy._core.dct cimport restore_line, transform_line, transform_square
 from nlh_cy._core.job cimport Job
 from nlh_cy._core.shrink cimport wiener_gain
@@ -177,7 +178,7 @@ cdef class ThresholdCosine(Job):
         self.has_level = level is not None
         self.level = level
         self.first_top, self.spacing = first_top, spacing
-        self.scratch = np.empty((threads, 2 * SIZE + 2 + 2 * BAND, pitch), np.float32)
+        self.scratch = aligned_floats((threads, 2 * SIZE + 2 + 2 * BAND, pitch))
         self.bands = (target.shape[1] + BAND - 1) // BAND
         self.size = len(target) * self.bands
 

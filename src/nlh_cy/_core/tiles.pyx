@@ -7,7 +7,7 @@ from libc.math cimport sqrtf
 from libc.stdint cimport int8_t, uint8_t, uint64_t
 from libc.string cimport memcpy, memset
 
-from nlh_cy._core.address cimport address_of
+from nlh_cy._core.address cimport aligned_floats
 from nlh_cy._core.aggregate cimport count_patches, gather, scatter, sum_squares, transpose_matrix
 from nlh_cy._core.cosine cimport filter_cosine
 from nlh_cy._core.flat cimport level_if_flat
@@ -20,7 +20,6 @@ from nlh_cy._core.shape cimport Shape
 from nlh_cy._core.shrink cimport average_rows, shrink_rows, weigh_rows
 from nlh_cy._core.simd cimport LANES, add_floats, fill
 
-import math
 from functools import lru_cache
 
 import numpy as np
@@ -33,11 +32,8 @@ cdef enum:
 
 
 def aligned(shape):
-    """An empty array that starts on a cache line."""
-    cdef Py_ssize_t size = math.prod(shape)
-    raw = np.empty(size + 16, np.float32)
-    cdef Py_ssize_t skip = 16 - <size_t>address_of(raw) % 64 // 4
-    return raw[skip:skip + size].reshape(shape)
+    """For the limits, which are made in Python."""
+    return aligned_floats(shape)
 
 
 @lru_cache(64)
@@ -87,7 +83,7 @@ cdef class Groups(Job):
         )
         self.plane = self.shape.tile_pitch * self.side
         self.window_offsets = offsets_in_window(step.radius, self.shape.tile_pitch)
-        self.arenas = aligned(
+        self.arenas = aligned_floats(
             (threads, lay_out(&scratch, &self.shape, self.plane, self.channels, NULL))
         )
         self.is_cleared = bytearray(threads)
@@ -246,7 +242,7 @@ cdef class Pass(Groups):
         self.limits, self.cosine_limits, self.flat_spans = limits
         # The channels' sums, the counts, and the zeros that summing the counts runs into.
         overhang = step.patch_size * self.shape.tile_pitch
-        self.buffers = aligned((buffers, (self.channels + 1) * self.plane + overhang))
+        self.buffers = aligned_floats((buffers, (self.channels + 1) * self.plane + overhang))
 
     cdef bint is_wanted(self, Py_ssize_t i, Py_ssize_t j) noexcept nogil:
         """A chessboard is left out first, and then every other line. The edges always stay."""

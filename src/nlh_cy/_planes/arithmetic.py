@@ -35,6 +35,12 @@ def summed(first: Floats, factor: float, second: Floats, runner: Runner) -> Floa
     return result
 
 
+def median(values: NDArray[Any]) -> float:
+    """Of some values without NaN. Up to many thousands, sorting is quicker than `np.median`."""
+    ordered = np.sort(values, axis=None)
+    return (float(ordered[(len(ordered) - 1) // 2]) + float(ordered[len(ordered) // 2])) / 2
+
+
 def mix(matrix: Floats, planes: Floats, runner: Runner) -> Floats:
     """Multiply along the first axis by an orthonormal matrix. BLAS would start its own threads."""
     if len(matrix) == 1:

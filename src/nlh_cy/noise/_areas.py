@@ -71,7 +71,8 @@ def coefficient_energies(tiles: Floats, runner: Runner) -> NDArray[np.float64]:
     if (whole := np.isfinite(around)).sum() < 4 * _ENOUGH_AREAS:
         return np.zeros((BLOCK, BLOCK))
     flat = around <= np.quantile(around[whole], 0.25)
-    return np.asarray(inner[:, flat].mean(axis=1, dtype=float).reshape(BLOCK, BLOCK))
+    chosen = inner.reshape(BLOCK**2, -1).compress(flat.ravel(), axis=1)
+    return np.asarray(chosen.mean(axis=1, dtype=float).reshape(BLOCK, BLOCK))
 
 
 def ring_mean(energies: NDArray[np.floating], rings: slice) -> NDArray[np.float64]:

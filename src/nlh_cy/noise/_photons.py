@@ -51,13 +51,13 @@ def count_photons(tiles: Floats, runner: Runner) -> tuple[Curve, float] | None:
     )
     # Sorted by its surroundings, a block's own noise does not bias its mean.
     order = np.argsort(sums[whole] / sizes[whole])
-    means, energies = table[0][whole][order], table[1:, whole][:, order]
-    variances, count = ring_mean(energies, TOP_RINGS), len(order)
+    means, variances = (each[whole][order] for each in (table[0], ring_mean(table[1:], TOP_RINGS)))
+    count = len(order)
     dark, bright = slice(count // 5), slice(count // 2, None)
     span = float(means[bright].mean(dtype=float) - means[dark].mean(dtype=float))
     gain = (variances[bright].mean() - variances[dark].mean()) / span if span > 0 else 0.0
     variance = variances.mean()
-    is_white = energies[2].mean() < 1.5 * variance
+    is_white = table[3][whole].mean() < 1.5 * variance
     if not (is_white and 0.4 < gain * second / third < 2.5 and variance < _FEW * gain**2):
         return None
     if _are_hot_pixels(tiles, spikes, gain):

@@ -170,10 +170,11 @@ def _drop_clipped(values: Floats, end: np.ufunc, pile: int, share: float) -> Non
     is_end = values == end.reduce(values, axis=None)
     if (clipped := np.count_nonzero(is_end)) < BLOCK:
         return
+    if not (crowded := cell_sums(is_end.astype(np.float32), BLOCK) > share * BLOCK**2).any():
+        return
     others = np.where(is_end, np.float32(np.nan), values)
     if clipped > pile * np.count_nonzero(others == end.reduce(others, axis=None)):
-        for tile, marked in zip(values, is_end, strict=True):
-            cells = cell_sums(marked.astype(np.float32), BLOCK) > share * BLOCK**2
+        for tile, cells in zip(values, crowded, strict=True):
             tile[cells.repeat(BLOCK, 0).repeat(BLOCK, 1)[: len(tile), : tile.shape[1]]] = np.nan
 
 

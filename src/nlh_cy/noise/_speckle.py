@@ -3,6 +3,7 @@
 import numpy as np
 
 from nlh_cy._core.passes import Floats
+from nlh_cy._planes.arithmetic import median
 from ._areas import Areas, ring_mean
 from ._curve import Curve
 from ._floor import MIDDLE_RINGS, UPPER_RINGS, Floor
@@ -30,13 +31,13 @@ def speckle_curve(table: Floats, floor: Floor, zero: float) -> Curve | None:
         return None
     variances = ring_mean(energies, UPPER_RINGS)
     cuts = (np.array(_PARTS) * len(means)).astype(int)
-    contrasts = np.array([np.median(part) for part in np.split(np.sqrt(variances) / means, cuts)])
-    contrast = float(np.median(contrasts))
+    contrasts = np.array([median(part) for part in np.split(np.sqrt(variances) / means, cuts)])
+    contrast = median(contrasts)
     low, high = np.multiply(_LIKE_THE_USUAL, contrast)
     if not (
         low < contrasts.min() <= contrasts[0] < high
         and means[cuts[-1]] > _LEAST_SPAN * means[cuts[0] // 2]
-        and np.median(ring_mean(energies, MIDDLE_RINGS) / variances) < _WHITE
+        and median(ring_mean(energies, MIDDLE_RINGS) / variances) < _WHITE
     ):
         return None
     knots = np.geomspace(means[0] / 16, 8 * means[-1], _KNOTS)

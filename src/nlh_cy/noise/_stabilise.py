@@ -14,6 +14,7 @@ from ._curve import Curve, Doubles
 
 LARGEST_VALUE = 1e7  # In σ. Beyond it float32 cannot hold the noise, so there is none to remove.
 _KNOTS = 96
+_INSIDE, _OUTSIDE = np.linspace(0, 1, _KNOTS) ** 2, np.geomspace(0.05, 2 * LARGEST_VALUE, _KNOTS)
 _MANY_PHOTONS = 8
 _LEAST_VARIANCE = 0.3  # of the least measured, where a line is followed below the darkest pixels
 
@@ -69,9 +70,7 @@ def typical_value(plane: NDArray[Any]) -> float:
 
 def _knots(span: float) -> Doubles:
     """Dense at the dark end, where photon noise bends most, and reaching any value."""
-    inside = span * np.linspace(0, 1, _KNOTS)[1:] ** 2
-    outside = np.geomspace(0.05, 2 * LARGEST_VALUE, _KNOTS)
-    return np.concatenate([-outside[::-1], [0], inside, span + outside])
+    return np.concatenate([-_OUTSIDE[::-1], span * _INSIDE, span + _OUTSIDE])
 
 
 @cache
@@ -97,7 +96,7 @@ def _tables(curve: Curve, steps: Doubles) -> tuple[Doubles, Doubles]:
     least = (min(curve.sigmas) / curve.overall) ** 2
     variance = np.maximum(curve.relative_variance(steps), _LEAST_VARIANCE * least)
     # Anscombe's 3/8 of a photon evens out the noise of low counts.
-    gain = np.gradient(variance, steps)[-1] if curve.kind == "line" else 0.0
+    gain = (variance[-1] - variance[-2]) / (steps[-1] - steps[-2]) if curve.kind == "line" else 0.0
     sigma = np.sqrt(variance + 3 / 8 * gain**2)
     values = np.concatenate([[0], np.cumsum(2 * np.diff(steps) / (sigma[1:] + sigma[:-1]))])
     values -= values[_KNOTS]

@@ -3,6 +3,7 @@
 import numpy as np
 
 from nlh_cy._core.passes import Floats
+from nlh_cy._planes.arithmetic import median
 from nlh_cy._planes.cells import blur_by_axis
 
 _BANDS = 4
@@ -17,7 +18,7 @@ def stripe_size(tiles: Floats) -> float:
     if min(tiles.shape[1:]) < SHORTEST:
         return 0.0
     steps = np.diff(tiles[:, : tiles.shape[1] // _BANDS * _BANDS])
-    usual = 4 * np.median(abs(steps[:, ::8, ::2])) / 0.6745
+    usual = 4 * median(abs(steps[:, ::8, ::2])) / 0.6745
     profiles = (
         steps.clip(-usual, usual).reshape(len(tiles), _BANDS, -1, steps.shape[-1]).mean(axis=2)
     )
@@ -28,13 +29,13 @@ def stripe_size(tiles: Floats) -> float:
     spectra, count = np.fft.rfft(profiles * window)[..., 1:] / gains, len(frequencies)
     power, chance = abs(spectra.mean(axis=1)) ** 2, spectra.var(axis=1, ddof=1) / _BANDS
     high = _usual(power[:, 2 * count // 3 :])
-    error = np.median(chance[:, 2 * count // 3 :]) / 0.89
+    error = median(chance[:, 2 * count // 3 :]) / 0.89
     if high < _EVIDENT * error:
         return 0.0
     middle = _usual(power[:, count // 5 : count // 2])
     # A few real lines have a level spectrum too, but leave most columns alone.
     sharp = np.diff(profiles.mean(axis=1))
-    in_most = (np.median(abs(sharp)) / 0.6745) ** 2 / 6
+    in_most = (median(abs(sharp)) / 0.6745) ** 2 / 6
     is_regular = power[:, count // 5 :].mean() > 3 * max(middle, high)
     if is_regular or middle > _WHITE * high or in_most < max(_EVIDENT * error, high / 8):
         return 0.0
@@ -43,7 +44,7 @@ def stripe_size(tiles: Floats) -> float:
 
 def _usual(power: Floats) -> float:
     """The mean, but for the peaks of a regular grid."""
-    return float(np.minimum(power, 6 * np.median(power)).mean())
+    return float(np.minimum(power, 6 * median(power)).mean())
 
 
 def column_offsets(tile: Floats) -> Floats:
