@@ -1,6 +1,7 @@
 """Files share the cores and the memory, and still appear one after the other."""
 
 import threading
+import time
 from collections import Counter
 from contextlib import contextmanager
 from pathlib import Path
@@ -156,3 +157,71 @@ def test_a_streamed_movie_computes_each_window_once(monkeypatch, noisy, in_files
         result = np.load(denoise("movie.npy", axes="TYX", **options)[0].output)
     assert computed == {(span.start, span.stop): 1 for span in windows.windows(100, 20)}
     np.testing.assert_array_equal(result, nlh_cy.denoise_nlh(frames, preset="fast", **options))
+
+
+@pytest.fixture
+def windows_made(monkeypatch):
+    """Windows of two files, and a function that is told of each as its work begins."""
+    make, listeners = series_windows.Windows._denoise, []
+
+    def announced(self, start, job, rounding, progress):
+        listeners[0](start, progress)
+        return make(self, start, job, rounding, progress)
+
+    monkeypatch.setattr(series_windows, "MOST_FRAMES", 2)
+    monkeypatch.setattr(series_windows.Windows, "_denoise", announced)
+    return listeners.append
+
+
+def test_a_series_works_on_its_next_window_while_files_are_written(windows_made):
+    begun = {start: threading.Event() for start in (0, 2, 4)}
+
+    def check(result):
+        if result.input.name == NAMES[0]:
+            assert begun[2].wait(PATIENCE)
+            assert not begun[4].is_set()
+
+    windows_made(lambda start, _: begun[start].set())
+    ahead = denoise(series=True, workers=2, on_result=check)
+    in_turn = denoise("in", "in_turn", series=True, workers=1)
+    assert [each.output.read_bytes() for each in ahead] == [
+        each.output.read_bytes() for each in in_turn
+    ]
+
+
+def test_a_window_that_fails_ahead_is_made_again_and_one_that_is_done_is_not_made(windows_made):
+    made = []
+
+    def fail_once(start, _):
+        made.append(start)
+        if made == [0, 2]:
+            raise OSError("no room for two windows")
+
+    windows_made(fail_once)
+    for result in denoise(series=True, workers=2)[:2]:
+        result.output.unlink()
+    assert made == [0, 2, 2, 4]
+    denoise_files("in", "out", preset="fast", series=True, workers=2)
+    assert made[4:] == [0]
+
+
+def test_a_stopped_series_ends_the_window_that_is_ahead(windows_made):
+    begun = threading.Event()
+
+    def endless(start, progress):
+        for _ in range(100 * PATIENCE * bool(start)):
+            begun.set()
+            progress(0.5)
+            time.sleep(0.01)
+        ran_out.append(start)
+
+    def stop(_):
+        assert begun.wait(PATIENCE)
+        raise KeyboardInterrupt
+
+    ran_out = []
+    windows_made(endless)
+    with pytest.raises(KeyboardInterrupt):
+        denoise(series=True, workers=2, on_result=stop)
+    assert ran_out == [0]
+    assert not [thread for thread in threading.enumerate() if thread.name.startswith("nlh-")]

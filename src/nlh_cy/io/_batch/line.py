@@ -40,6 +40,7 @@ class Line:
         )
         # While some files are denoised, the others are read and written. One core is left alone.
         self.threads = 2 * self.at_once - 1 if self.is_local else self.at_once
+        self.works_ahead = self.cores > 1 or not self.is_local
         self.changed = threading.Condition()
         self.is_stopped = False
         self.admitted = 0
@@ -65,6 +66,7 @@ class Place:
         self.outbox: SimpleQueue[tuple[int, FileResult] | Ready | None] = SimpleQueue()
         self.latest: tuple[int, float] | None = None
         self.seconds_waited = 0.0
+        self._owner: threading.Thread | None = None
         self._threads = 1
         self._may_publish = False
 
@@ -75,7 +77,7 @@ class Place:
 
     def __enter__(self) -> None:
         """A file's size is known only once it is open, so one is opened at a time, with room."""
-        line = self.line
+        line, self._owner = self.line, threading.current_thread()
         with self._when(lambda: line.admitted == self.number and sum(line.loads.values()) <= 0.5):
             pass
 
@@ -132,7 +134,8 @@ class Place:
         line, start = self.line, time.perf_counter()
         with line.changed:
             line.changed.wait_for(lambda: line.is_stopped or not line.is_local or is_due())
-            self.seconds_waited += time.perf_counter() - start
+            if threading.current_thread() is self._owner:  # Work that is ahead delays no file.
+                self.seconds_waited += time.perf_counter() - start
             if line.is_stopped:
                 raise Stopped
             yield

@@ -1,10 +1,13 @@
 """Denoising a series a window of frames at a time, and handing each file its share."""
 
 import math
-from contextlib import ExitStack
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
+from nlh_cy._core.threads import Progress
 from nlh_cy._method.recipes import LONGEST_SLAB
 from nlh_cy.io._image.arrays import (
     LazyArray,
@@ -23,6 +26,7 @@ from nlh_cy.io._job.denoiser import Denoiser, most_in_memory
 from nlh_cy.io._job.job import Job
 from nlh_cy.io._job.settings import Settings
 from nlh_cy.io._job.supply import Blocks, Cores, Denoised, Remote
+from .ahead import Ahead
 from .series import Series
 
 # A longer window wastes less on the frames around it, and takes longer to give its first file.
@@ -33,12 +37,27 @@ _BLOCK_SHARE = 1 / 4
 _MOST_READINGS = 4
 
 
+@dataclass(frozen=True)
+class _Window:
+    start: int
+    rounding: Rounding
+    pixels: Writable
+    notes: list[str]
+    scratch: ExitStack
+
+
 class Windows:
     """The windows lie on a fixed grid, so a series that is resumed gets the same pixels."""
 
     def __init__(
-        self, series: Series, settings: Settings, remote: Remote | None, cores: Cores
+        self,
+        series: Series,
+        settings: Settings,
+        remote: Remote | None,
+        cores: Cores,
+        awaited: Sequence[int],
     ) -> None:
+        """A window that holds one of the `awaited` files is made while the last is written."""
         self.series, self.axis = series, series.frames.axis
         settings = replace(settings, axes=None)
         image = series.image(settings)
@@ -53,59 +72,84 @@ class Windows:
         self.length = self._steps[self.axis]
         whole = with_part(longest, self.axis, self.length)
         self._denoiser.follows_time = tuple(self._steps) == whole
-        self._scratch = ExitStack()
-        self._held: tuple[int, Rounding] | None = None
-        self._pixels: Writable | None = None
-        self._notes: list[str] = []
+        self._awaited = {
+            frame // self.length * self.length
+            for number in awaited
+            for frame in range(*series.starts[number : number + 2])
+        }
+        self._held: _Window | None = None
+        self._ahead: tuple[int, Ahead[_Window]] | None = None
 
     def close(self) -> None:
-        self._held = self._pixels = self._staged = None
-        self._scratch.close()
+        for window in self._end_ahead(), self._held:
+            if window:
+                window.scratch.close()
+        self._held = None
 
     def window(self, start: int, job: Job, rounding: Rounding) -> Writable:
         """The result for the frames from `start` on."""
-        if self._pixels is None or self._held != (start, rounding):
-            self.close()
-            self._pixels = self._denoise(start, job, rounding)
-            self._held = start, rounding
         job.assumes(self.denoised.assumption(job, self._denoiser))
-        job.note(*self._notes)
-        return self._pixels
+        if self._ahead and self._ahead[0] == start:
+            self._ahead[1].wait(job.progress)
+            finished = self._end_ahead()
+            self.close()
+            self._held = finished
+        # What went wrong ahead goes wrong again here, where it has a file to fail.
+        if not (self._held and (self._held.start, self._held.rounding) == (start, rounding)):
+            self.close()
+            self._held = self._denoise(start, job, rounding, job.progress)
+        if not self._ahead and (following := start + self.length) in self._awaited:
+            self._ahead = following, Ahead(partial(self._denoise, following, job, rounding))
+        job.note(*self._held.notes)
+        return self._held.pixels
 
-    def _denoise(self, start: int, job: Job, rounding: Rounding) -> Writable:
+    def _end_ahead(self) -> _Window | None:
+        ahead, self._ahead = self._ahead, None
+        return ahead[1].end() if ahead else None
+
+    def _denoise(self, start: int, job: Job, rounding: Rounding, progress: Progress) -> _Window:
         shape = self.series.shape(min(self.length, self.series.starts[-1] - start))
-        pixels, axis = job.storage(shape, rounding.dtype, self._scratch), self.axis
+        # The window serves later files too, so the progress of this one must not count it all.
+        job, axis = job.reporting(progress, math.prod(shape)), self.axis
         frames = slice(start, start + shape[axis])
         regions = (with_part(region, axis, frames) for region in blocks(shape, self._steps))
-        self._notes, clipped = [], 0
+        notes: list[str] = []
+        clipped = 0
+        with ExitStack() as scratch, self._staging(frames, shape, job):
+            pixels = job.storage(shape, rounding.dtype, scratch)
+            for region, block in self.denoised.denoise(job, self._denoiser, regions, rounding):
+                pixels[with_part(region, axis, slice(0, shape[axis]))] = block.values
+                notes += block.notes
+                clipped += block.clipped
+                job.advance(block.values.size)
+            if clipped:
+                notes.append(
+                    f"{clipped} values in frames {start + 1} to {frames.stop} of the series did "
+                    f"not fit {rounding.dtype} and were clipped"
+                )
+            return _Window(start, rounding, pixels, notes, scratch.pop_all())
+
+    @contextmanager
+    def _staging(self, frames: slice, shape: Shape, job: Job) -> Iterator[None]:
+        """Decode the frames and those around them once, instead of once for each of many blocks."""
         pieces = math.prod(
             -(-length // step) for length, step in zip(shape, self._steps, strict=True)
         )
-        if pieces > _MOST_READINGS and not self.denoised.remote:
-            self._stage(frames, job)
-        # The window serves later files too, so the progress of this one must not count it all.
-        with job.weighing(math.prod(shape)):
-            for region, block in self.denoised.denoise(job, self._denoiser, regions, rounding):
-                pixels[with_part(region, axis, slice(0, shape[axis]))] = block.values
-                self._notes += block.notes
-                clipped += block.clipped
-                job.advance(block.values.size)
-        if clipped:
-            self._notes.append(
-                f"{clipped} values in frames {start + 1} to {frames.stop} of the series did not "
-                f"fit {rounding.dtype} and were clipped"
-            )
-        return pixels
-
-    def _stage(self, frames: slice, job: Job) -> None:
-        """Decode the frames and those around them once, instead of once for each block."""
+        if pieces <= _MOST_READINGS or self.denoised.remote:
+            yield
+            return
         reach = self._denoiser.movie_frames + LONGEST_SLAB
         held = range(self.series.starts[-1])[max(frames.start - reach, 0) : frames.stop + reach]
-        copy = job.storage(self.series.shape(len(held)), self._files.dtype, self._scratch)
-        for region in blocks(copy.shape, self.series.shape(1)):
-            job.tick()
-            copy[region] = self._files[_moved(region, self.axis, held.start)]
-        self._staged = held, copy
+        with ExitStack() as scratch:
+            copy = job.storage(self.series.shape(len(held)), self._files.dtype, scratch)
+            for region in blocks(copy.shape, self.series.shape(1)):
+                job.tick()
+                copy[region] = self._files[_moved(region, self.axis, held.start)]
+            self._staged = held, copy
+            try:
+                yield
+            finally:
+                self._staged = None
 
     def _read(self, region: Region) -> Any:
         if self._staged:

@@ -62,8 +62,13 @@ class Work:
         place.admit(math.prod(series.shape(series.starts[-1])))
         while waiting:
             remote = self.cluster.series(series, settings) if self.cluster else None
+            awaited = [
+                number
+                for number, path in enumerate(series.paths)
+                if place.line.works_ahead and self.is_due(self.pairs[indices[path]])
+            ]
             try:
-                with closing(Windows(series, settings, remote, place.cores)) as windows:
+                with closing(Windows(series, settings, remote, place.cores, awaited)) as windows:
                     for number, path in enumerate(series.paths):
                         if path in waiting:
                             index, supplies = indices[path], partial(_share, windows, number)

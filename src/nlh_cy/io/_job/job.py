@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import copy
 import math
 import tempfile
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Protocol
@@ -92,15 +93,11 @@ class Job:
         self._done += size
         self.tick()
 
-    @contextmanager
-    def weighing(self, size: int) -> Iterator[None]:
-        """Count work on `size` values, which need not be this file's, as all that there is."""
-        own = self._done, self._total
-        self._done, self._total = 0.0, size
-        try:
-            yield
-        finally:
-            self._done, self._total = own
+    def reporting(self, progress: Callable[[float], object], size: int) -> Job:
+        """The job for work on `size` values, which need not be this file's, with its own count."""
+        other = copy.copy(self)
+        other.progress, other._done, other._total, other._notes = progress, 0.0, size, []
+        return other
 
     def keep_fractions(self) -> None:
         """For a format that holds floats: choose them if integers cannot hold the result."""
