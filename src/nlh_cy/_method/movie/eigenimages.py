@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from itertools import product
+from typing import Any
 
 import numpy as np
 
@@ -31,10 +32,13 @@ def fit_eigenimages(
     tiles = [np.s_[..., y : y + sides[0], x : x + sides[1]] for y, x in product(*corners)]
     taper = np.outer(*(np.hanning(side + 2)[1:-1] for side in sides)).astype(np.float32)
     fit, (ranks, totals) = np.zeros_like(changing), np.zeros((2, *changing.shape[1:]), np.float32)
-    results = runner.map(lambda tile, own: _fit_tile(changing[tile], denoise, is_time, own), tiles)
-    for tile, (courses, images, rank) in zip(tiles, results, strict=True):
-        images = images * taper.ravel()
-        fit[tile] += (courses @ images).reshape(-1, *sides)
+
+    def tapered_fit(tile: tuple[Any, ...], own: Runner) -> tuple[Floats, int]:
+        courses, images, rank = _fit_tile(changing[tile], denoise, is_time, own)
+        return (courses @ (images * taper.ravel())).reshape(-1, *sides), rank
+
+    for tile, (part, rank) in zip(tiles, runner.map(tapered_fit, tiles), strict=True):
+        fit[tile] += part
         ranks[tile] += rank / len(changing) * taper
         totals[tile] += taper
     fit /= totals

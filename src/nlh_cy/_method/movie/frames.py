@@ -50,9 +50,9 @@ class Frames:
                 fitted, ranks = self._fit(frames, None, by_frame, by_place, self.origin, runner)
         residual = frames - fitted
         residual /= by_frame
-        for index, event in take_events(residual, fitted, by_frame).items():
+        for index, event in take_events(residual, fitted, by_frame, runner).items():
             fitted[index] += event * by_frame[index]
-        excess = excess_power(residual, float(unit / max(self.spectrum[-1], 1e-3 * unit)))
+        excess = excess_power(residual, float(unit / max(self.spectrum[-1], 1e-3 * unit)), runner)
         *span, per_rank = self._limits(len(frames))
         if self.is_time:
             excess += per_rank * ranks

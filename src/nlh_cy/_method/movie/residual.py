@@ -3,6 +3,7 @@
 import numpy as np
 
 from nlh_cy._core.passes import Floats
+from nlh_cy._core.threads import Runner
 from nlh_cy._planes.cells import blur, cell_sums, to_pixels
 
 _CELL = 2
@@ -15,12 +16,12 @@ _HINT = 3.0  # The least that counts at all. Noise adds 0.005 a frame to the squ
 _SCALES = ((2, 1), (4, 9))  # For spots and for cells: the cell searched, and the blur given back.
 
 
-def excess_power(residual: Floats, coarse_over_fine: float) -> Floats:
+def excess_power(residual: Floats, coarse_over_fine: float, runner: Runner) -> Floats:
     """By pixel, the residual's power at coarse scales in space and time over its noise.
 
     That is 1 where all is fitted. The noise is measured at the finest scale of either.
     """
-    cells = cell_sums(residual, _CELL)
+    cells = cell_sums(residual, _CELL, runner)
     power, shared = (
         np.einsum("tyx,tyx->yx", cells[1:], other) / (len(cells) - 1)
         for other in (cells[1:], cells[:-1])
@@ -40,27 +41,30 @@ def excess_power(residual: Floats, coarse_over_fine: float) -> Floats:
     )
 
 
-def take_events(residual: Floats, fitted: Floats, by_frame: Floats) -> dict[int, Floats]:
+def take_events(
+    residual: Floats, fitted: Floats, by_frame: Floats, runner: Runner
+) -> dict[int, Floats]:
     """Move what stands out in single frames from the residual to the result, by frame.
 
     The residual is in units of the noise, which is `by_frame` in `fitted`.
     """
     events: dict[int, Floats] = {}
     for cell, reach in _SCALES:
-        left = blur(cell_sums(residual, cell), 1)
-        sigmas = blur(np.median(abs(left[:: len(left) // 24 + 1]), axis=0), 12) / 0.6745
+        left = blur(cell_sums(residual, cell, runner), 1, runner)
+        few = np.sort(abs(left[:: len(left) // 24 + 1]), axis=0)  # Quicker than np.median.
+        sigmas = blur((few[(len(few) - 1) // 2] + few[len(few) // 2]) / 2, 12) / 0.6745
         sigmas = np.maximum(sigmas, 0.8 * np.median(sigmas)) + 1e-6
         left /= sigmas
         if cell == _SCALES[-1][0]:
-            kept = blur(cell_sums(fitted, cell), 1) / (by_frame * sigmas)
+            kept = blur(cell_sums(fitted, cell, runner), 1, runner) / (by_frame * sigmas)
             left = np.maximum(abs(left), _spikes(left, kept))
         heights = np.abs(left, out=left)
         for index in np.flatnonzero(heights.max(axis=(1, 2)) > _EVENT[0]).tolist():
             found = np.interp(heights[index], _EVENT, (0, 1)).astype(np.float32)
-            mask = to_pixels(np.minimum(12 * blur(found, 1), 1), residual.shape[1:], cell)
+            mask = to_pixels(np.minimum(12 * blur(found, 1), 1), residual.shape[1:], cell, runner)
             # Blurring what a blur leaves out gives a peak its height back.
-            smooth = blur(residual[index], reach)
-            event = mask * (2 * smooth - blur(smooth, reach))
+            smooth = blur(residual[index], reach, runner)
+            event = mask * (2 * smooth - blur(smooth, reach, runner))
             residual[index] -= event
             events[index] = events.get(index, 0) + event
     return events
