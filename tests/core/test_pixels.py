@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from nlh_cy._core.differences import count_jumps, spike_sums
 from nlh_cy._core.pixels import Apply, has_run
 from nlh_cy._core.threads import Runner
 from nlh_cy._planes.arithmetic import mix, rescaled, summed
@@ -54,6 +55,17 @@ def test_a_run_is_found_across_stretches_but_not_across_lines():
     lines[1, 508:517] = 2
     assert has_run(lines, 9)
     assert not has_run(lines, 10)
+
+
+@pytest.mark.parametrize("width", [0, 1, 2, 37])
+def test_differences_along_lines_skip_missing_pixels(width):
+    tiles = normal(2, 30, width)[:, ::3]
+    tiles[tiles < -1.5] = np.nan
+    assert count_jumps(tiles, 1) == np.count_nonzero(abs(np.diff(tiles)) > 1)
+    spikes = -np.diff(np.minimum(tiles, 0.8), 2)
+    expected = [np.sum(spikes[np.isfinite(spikes)] ** power) for power in (0, 2, 3)]
+    assert spike_sums(tiles, 0.8) == pytest.approx(expected, rel=1e-4)
+    assert count_jumps(tiles[..., ::-1], 1) == count_jumps(tiles, 1)
 
 
 def test_sums_and_mixtures():

@@ -22,11 +22,12 @@ def block_energies(tiles: Floats, sets: NDArray[np.intp], runner: Runner) -> Flo
 
     Set 0 is the first coefficient alone, and gets the block's mean. A missing pixel gives NaN.
     """
-    if sets.shape != (BLOCK**2,) or not 0 <= sets.min() <= sets.max() < BLOCK**2:
+    shares = 1 / np.maximum(np.bincount(sets), 1, dtype=np.float32)
+    if sets.shape != (BLOCK**2,) or len(shares) > BLOCK**2:
         raise ValueError("Each coefficient of a block must have a set.")
     counts = [max((side - BLOCK) // SPACING + 1, 0) for side in tiles.shape[1:]]
-    table = np.empty((sets.max() + 1, len(tiles), *counts), np.float32)
-    job = sweeps.BlockSpectra(np.ascontiguousarray(tiles, np.float32), sets, table)
+    table = np.empty((len(shares), len(tiles), *counts), np.float32)
+    job = sweeps.BlockSpectra(np.ascontiguousarray(tiles, np.float32), sets, shares, table)
     runner.run(job)
     return table
 

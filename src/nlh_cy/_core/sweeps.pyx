@@ -14,8 +14,6 @@ from nlh_cy._core.simd cimport (
     zero_below,
 )
 
-import numpy as np
-
 cdef enum:
     SIZE = 8
     SPACING = 4
@@ -35,13 +33,13 @@ cdef class BlockSpectra(Job):
     cdef const float[::1] shares
     cdef float[:, :, :, ::1] table
 
-    def __init__(self, tiles, rings, table):
+    def __init__(self, tiles, rings, shares, table):
         """`table` is by ring, tile, line and column. `rings` gives that of each coefficient.
 
+        `shares` is one over their number in each ring.
         Ring 0 is the first coefficient alone, and gets the block's mean in place of an energy.
         """
-        self.tiles, self.rings, self.table = tiles, rings, table
-        self.shares = 1 / np.maximum(np.bincount(rings), 1, dtype=np.float32)
+        self.tiles, self.rings, self.shares, self.table = tiles, rings, shares, table
         self.size = table.shape[1] * table.shape[2]
 
     cdef void work(self, Py_ssize_t item, int thread) noexcept nogil:

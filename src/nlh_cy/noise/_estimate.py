@@ -184,13 +184,13 @@ def _measured(tiles: Floats, unit: float, runner: Runner) -> _Channel | None:
 def _estimate_group(channels: list[_Channel], runner: Runner) -> _Found:
     """Try the simplest kind first: white noise, white noise that bled, and then any grain."""
     floors = [each.floor for each in channels]
+    if all(floor.is_white for floor in floors):
+        return _as_white(channels, runner)
     doubt, slope, rise = np.mean(
         [(f.surest(f.doubts) * [f.doubts, f.slopes, f.rises]).sum(axis=1) for f in floors], axis=0
     )
     # Very coarse grain rises as texture does, but is quite even.
     doubt += np.interp(rise, *_DOUBT_BY_RISE) * min(doubt / _GRAIN_TRUST[0][0], 1)
-    if all(floor.is_white for floor in floors):
-        return _as_white(channels, runner)
     surveys = [Survey(each.table, each.floor.shape) for each in channels]
     # A level that varies makes the floor uneven, but leaves the same spectrum everywhere.
     is_everywhere = min(survey.share for survey in surveys) > _ENOUGH

@@ -70,7 +70,7 @@ class Floor:
         typical = median(ring_mean(energies, MEASURED_RINGS).tolist())
         if not typical > 1e-12:
             return None
-        distinct = np.diff(means, prepend=-np.inf) > 1e-3 * np.sqrt(typical)
+        distinct = means - [-math.inf, *means[:-1]] > 1e-3 * math.sqrt(typical)
         # Noise-free bins must not make a logarithm or a fit singular.
         floors, lows = (
             np.maximum(each[:, distinct], 1e-3 * typical) for each in (energies, both[:, quantiles])
@@ -130,9 +130,11 @@ class Floor:
     def surest(self, doubts: Doubles) -> Doubles:
         """Weights that average the bins over the least doubtful part of the image."""
         order = np.argsort(doubts, kind="stable")
-        reached = np.cumsum(self.sizes[order]) / (_SUREST_SHARE * self.sizes.sum())
-        weights = np.empty_like(doubts)
-        weights[order] = np.diff(np.minimum(reached, 1), prepend=0)
+        weights, wanted = np.empty_like(doubts), 1.0
+        shares = (self.sizes / (_SUREST_SHARE * self.sizes.sum())).tolist()
+        for index in order.tolist():
+            weights[index] = taken = min(shares[index], wanted)
+            wanted -= taken
         return weights
 
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from nlh_cy._core.differences import count_jumps
 from nlh_cy._core.passes import Floats
 from ._warning import warn
 
@@ -45,9 +46,8 @@ def warn_of_wrapping(tiles: Floats) -> None:
     )
     if not low < high:
         return
-    jumps, span = abs(np.diff(lines)), high - low
-    whole = np.count_nonzero(jumps > 0.75 * span)
-    if whole < _FEWEST_STEPS or 2 * whole < np.count_nonzero(jumps > 0.5 * span):
+    whole = count_jumps(lines, 0.75 * (high - low))
+    if whole < _FEWEST_STEPS or 2 * whole < count_jumps(lines, 0.5 * (high - low)):
         return
     # Within a twentieth of each end, angles are as dense as in the next twentieth.
     shares = np.histogram(lines, 20, (low, high))[0]

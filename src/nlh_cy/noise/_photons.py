@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from nlh_cy._core.differences import spike_sums
 from nlh_cy._core.passes import Floats
 from nlh_cy._core.threads import Runner
 from nlh_cy._planes.cells import blur, cell_sums
@@ -30,13 +31,8 @@ def count_photons(tiles: Floats, runner: Runner) -> tuple[Curve, float] | None:
     rank = len(known) // 2000
     top = np.partition(known, -1 - rank)[-1 - rank]  # which only a hot pixel is far above
     ceiling = top + 2 * (top - known.min())
-    spikes = -np.diff(np.minimum(lines, ceiling), 2).ravel()
-    if np.isnan(spikes.sum()):
-        spikes = spikes[np.isfinite(spikes)]
-    squares = spikes * spikes
-    second, third = np.array([squares.sum(), (squares * spikes).sum()], float) / (
-        6 * spikes.size + 1
-    )
+    count, squares, cubes = spike_sums(lines, ceiling)
+    second, third = squares / (6 * count + 1), cubes / (6 * count + 1)
     if not (third > 0 and second**3 < 4 * _FEW * third**2):
         return None
 
@@ -60,7 +56,7 @@ def count_photons(tiles: Floats, runner: Runner) -> tuple[Curve, float] | None:
     is_white = table[3][whole].mean() < 1.5 * variance
     if not (is_white and 0.4 < gain * second / third < 2.5 and variance < _FEW * gain**2):
         return None
-    if _are_hot_pixels(tiles, spikes, gain):
+    if _are_hot_pixels(tiles, np.minimum(lines, ceiling), gain):
         return None
     least = 1e-4 * gain**2  # A curve cannot start at no noise at all.
     start = float(means[dark].mean(dtype=float))
@@ -71,9 +67,10 @@ def count_photons(tiles: Floats, runner: Runner) -> tuple[Curve, float] | None:
     return curve, _best_blur(tiles, variance)
 
 
-def _are_hot_pixels(tiles: Floats, spikes: Floats, gain: float) -> bool:
+def _are_hot_pixels(tiles: Floats, lines: Floats, gain: float) -> bool:
     """Spikes far above a noisy baseline are photons only if they gather where the light is."""
-    baseline = np.median(abs(spikes)) / 0.6745 / np.sqrt(6)
+    spikes = np.diff(lines, 2)
+    baseline = np.median(abs(spikes[np.isfinite(spikes)])) / 0.6745 / np.sqrt(6)
     if not 0 < 8 * baseline < gain:
         return False
     tall, wide = (side // _CELL * _CELL for side in tiles.shape[1:])
