@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from nlh_cy._core.differences import count_jumps, spike_sums
+from nlh_cy._core.differences import count_jumps, find_outliers, read_around, spike_sums
 from nlh_cy._core.pixels import Apply, has_run
 from nlh_cy._core.threads import Runner
 from nlh_cy._planes.arithmetic import mix, rescaled, summed
@@ -66,6 +66,25 @@ def test_differences_along_lines_skip_missing_pixels(width):
     expected = [np.sum(spikes[np.isfinite(spikes)] ** power) for power in (0, 2, 3)]
     assert spike_sums(tiles, 0.8) == pytest.approx(expected, rel=1e-4)
     assert count_jumps(tiles[..., ::-1], 1) == count_jumps(tiles, 1)
+
+
+@pytest.mark.parametrize("shape", [(2, 9, 37), (1, 2, 1), (1, 1, 3)])
+def test_outliers_and_what_is_around_them_in_reflected_tiles(shape):
+    tiles = normal(*shape)
+    wider = np.pad(tiles, ((0, 0), (3, 3), (3, 3)), "reflect")
+
+    def moved(down, across):
+        return np.roll(wider, (-down, -across), (1, 2))[:, 3:-3, 3:-3].ravel()
+
+    expected = (moved(0, 1) + moved(0, -1) + moved(1, 0) + moved(-1, 0)) / 4
+    places, means = find_outliers(tiles, 0.05)
+    np.testing.assert_array_equal(places, np.flatnonzero(abs(tiles.ravel() - expected) > 0.05))
+    np.testing.assert_allclose(means, expected[places], atol=1e-6)
+    offsets = np.array([(-3, 2), (1, -3), (3, 3)])
+    around = [moved(*each)[places] for each in offsets]
+    np.testing.assert_array_equal(read_around(tiles, places, offsets), around)
+    with pytest.raises(ValueError, match="lie in the tiles"):
+        read_around(tiles, np.array([tiles.size]), offsets)
 
 
 def test_sums_and_mixtures():

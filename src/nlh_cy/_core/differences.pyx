@@ -1,4 +1,4 @@
-"""Sums over the differences along the lines of tiles, for checks that every blind call makes.
+"""How the pixels of tiles differ from their neighbours, for checks that every blind call makes.
 
 A difference with a missing pixel does not count.
 """
@@ -48,6 +48,67 @@ def spike_sums(array, float ceiling):
                 sums[0, x] += spikes[x] * spikes[x]
                 sums[1, x] += spikes[x] * spikes[x] * spikes[x]
     return [count, *by_column[:2].sum(1, float).tolist()]
+
+
+def find_outliers(array, float limit):
+    """Where a pixel is further than the limit from the mean of the four next to it, and that mean.
+
+    The places are flat indices. Here and in `read_around`, a tile is reflected beyond its edges.
+    """
+    cdef const float[:, :, :] tiles = with_whole_lines(array)
+    cdef Py_ssize_t height = tiles.shape[1], width = tiles.shape[2], number, x, count = 0
+    all_places, all_means = np.empty(array.size + 1, np.intp), np.empty(array.size + 1, np.float32)
+    cdef Py_ssize_t[::1] places = all_places
+    cdef float[::1] kept = all_means
+    cdef float* means
+    cdef const float* line
+    with nogil:
+        for number in range(tiles.shape[0] * height if width else 0):
+            line, means = &tiles[number // height, number % height, 0], &kept[count]
+            means_of_four(
+                &tiles[number // height, reflected(number % height - 1, height), 0], line,
+                &tiles[number // height, reflected(number % height + 1, height), 0], width, means,
+            )
+            for x in range(width):
+                if fabsf(line[x] - means[x]) > limit:
+                    places[count], kept[count] = number * width + x, means[x]
+                    count += 1
+    return all_places[:count].copy(), all_means[:count].astype(float)
+
+
+cdef void means_of_four(
+    const float* above, const float* line, const float* below, Py_ssize_t width, float* means
+) noexcept nogil:
+    cdef Py_ssize_t x, last = width - 1
+    for x in range(1, last):
+        means[x] = (above[x] + below[x] + line[x - 1] + line[x + 1]) * <float>0.25
+    means[0] = (above[0] + below[0] + 2 * line[reflected(1, width)]) / 4
+    means[last] = (above[last] + below[last] + 2 * line[reflected(width, width)]) / 4
+
+
+def read_around(array, const Py_ssize_t[:] places, const Py_ssize_t[:, :] offsets):
+    """By offset and place, the pixel that lies so many lines and columns away."""
+    cdef const float[:, :, :] tiles = array
+    cdef Py_ssize_t height = tiles.shape[1], width = tiles.shape[2], number, k, line, x
+    result = np.empty((len(offsets), len(places)), np.float32)
+    cdef float[:, ::1] values = result
+    for number in range(places.shape[0]):
+        if offsets.shape[1] != 2 or not 0 <= places[number] < tiles.shape[0] * height * width:
+            raise ValueError("The places must lie in the tiles, and an offset must be a pair.")
+        line, x = places[number] // width, places[number] % width
+        for k in range(offsets.shape[0]):
+            values[k, number] = tiles[
+                line // height,
+                reflected(line % height + offsets[k, 0], height),
+                reflected(x + offsets[k, 1], width),
+            ]
+    return result
+
+
+cdef inline Py_ssize_t reflected(Py_ssize_t place, Py_ssize_t size) noexcept nogil:
+    while size > 1 and not 0 <= place < size:
+        place = -place if place < 0 else 2 * size - 2 - place
+    return place if size > 1 else 0
 
 
 cdef with_whole_lines(array):

@@ -79,9 +79,8 @@ def denoise_blocks(
         alone = volume.with_channel([slice(None)] * len(sizes), channel)
         units.copy(result[alone], np.asarray(volume.cut(region))[alone])
     sigmas = None if plan.sigmas is None else volume.spread(plan.sigmas)
-    work = _Work(
-        volume, target, sigmas, replace(plan, groups=groups), units, Leftover(plan.is_checked)
-    )
+    plan = plan if groups else replace(plan, groups=())
+    work = _Work(volume, target, sigmas, plan, units, Leftover(plan.is_checked))
     if plan.window:
         spans = [region[-3]] if is_window else _windows_with(region[-3], volume.depth, plan)
         for number in runner.each(range(len(spans))):

@@ -42,10 +42,13 @@ def median(values: NDArray[Any]) -> float:
 
 
 def mix(matrix: Floats, planes: Floats, runner: Runner) -> Floats:
-    """Multiply along the first axis by an orthonormal matrix. BLAS would start its own threads."""
-    if len(matrix) == 1:
+    """Multiply along the first axis by a matrix, which is 1 if it is 1×1.
+
+    BLAS would start its own threads.
+    """
+    if matrix.size == 1:
         return planes
     source = np.ascontiguousarray(planes, np.float32).reshape(len(planes), planes[0].size)
-    result = np.empty_like(source)
+    result = np.empty((len(matrix), source.shape[1]), np.float32)
     run_light(Mix(np.ascontiguousarray(matrix), source, result), source.size, runner)
-    return result.reshape(planes.shape)
+    return result.reshape(len(matrix), *planes.shape[1:])

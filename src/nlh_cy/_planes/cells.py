@@ -68,10 +68,10 @@ def _energy_of_even_lines(lines: Floats, runner: Runner) -> Floats:
     return resample(lines, *maps, runner, squared=True)
 
 
-def pooled(cells: Floats, reach: int = 1) -> Floats:
+def pooled(cells: Floats, reach: int = 1, runner: Runner | None = None) -> Floats:
     """The mean of each cell and those within reach."""
     down, across = (_smoothing(size, reach, False) for size in cells.shape[-2:])
-    return resample(cells, down, across)
+    return resample(cells, down, across, runner)
 
 
 def to_pixels(

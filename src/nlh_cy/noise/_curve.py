@@ -30,7 +30,7 @@ class Curve:
     def scaled(self, factor: float) -> Self:
         """The same curve for `factor` times as much noise."""
         sigmas = tuple(float(sigma * factor) for sigma in self.sigmas)
-        return replace(self, sigmas=sigmas, overall=float(self.overall * factor))
+        return type(self)(self.kind, self.intensities, sigmas, float(self.overall * factor))
 
     def in_units(self, level: float, unit: float) -> Self:
         """The same curve for the intensities `level + unit * x`."""

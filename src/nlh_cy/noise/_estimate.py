@@ -78,16 +78,20 @@ class _Channel:
     unit: float
     table: Floats
     floor: Floor
+    runner: Runner
 
     @classmethod
     def of(cls, tiles: Floats, unit: float, runner: Runner) -> Self | None:
         table = block_table(tiles, runner)
         floor = Floor.of(Areas.of(table, runner))
-        return cls(tiles, unit, table, floor) if floor else None
+        return cls(tiles, unit, table, floor, runner) if floor else None
 
     @cached_property
     def survey(self) -> Survey:
-        return Survey(self.table, _WHITE)
+        return self.survey_for(_WHITE)
+
+    def survey_for(self, amplitudes: Doubles) -> Survey:
+        return Survey(self.table, amplitudes, self.runner)
 
 
 @dataclass(frozen=True)
@@ -105,7 +109,7 @@ class _Found:
         floor, picture = source.floor, None
         if self.traits.varies:
             shape = floor.shape / np.sqrt(ring_mean(floor.shape**2, MEASURED_RINGS))
-            levels = Survey(source.table, shape).levels(curve)
+            levels = source.survey_for(shape).levels(curve)
             picture = side_by_side(np.sqrt(levels) * np.float32(self.factor))
         sigmas = self.factor * np.sqrt(ring_mean(floor.energies, MEASURED_RINGS))
         return Findings(level + unit * floor.means, unit * sigmas, picture)
@@ -191,7 +195,7 @@ def _estimate_group(channels: list[_Channel], runner: Runner) -> _Found:
     )
     # Very coarse grain rises as texture does, but is quite even.
     doubt += np.interp(rise, *_DOUBT_BY_RISE) * min(doubt / _GRAIN_TRUST[0][0], 1)
-    surveys = [Survey(each.table, each.floor.shape) for each in channels]
+    surveys = [each.survey_for(each.floor.shape) for each in channels]
     # A level that varies makes the floor uneven, but leaves the same spectrum everywhere.
     is_everywhere = min(survey.share for survey in surveys) > _ENOUGH
     is_even = doubt < np.mean(_GRAIN_TRUST[0])
@@ -284,9 +288,11 @@ def _beside_level(
     """
     mended, varies = [], False
     for channel, curve in zip(channels, curves, strict=True):
-        survey, shape = channel.survey, channel.floor.shape
         if rings:
-            survey = Survey(channel.table, shape / np.sqrt(ring_mean(shape**2, rings)))
+            shape = channel.floor.shape
+            survey = channel.survey_for(shape / np.sqrt(ring_mean(shape**2, rings)))
+        else:
+            survey = channel.survey
         if survey.contradicts(curve):
             curve = survey.best_curve(curve)
             varies |= survey.contradicts(curve)

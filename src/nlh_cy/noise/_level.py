@@ -4,7 +4,9 @@ Texture has another spectrum than the noise, or is uneven. A place that passes b
 its own level; no other place has a say.
 """
 
+import math
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Self
 
 import numpy as np
@@ -12,6 +14,7 @@ import numpy as np
 from nlh_cy._core.passes import Floats
 from nlh_cy._core.sweep import BLOCK, SPACING
 from nlh_cy._core.threads import Runner
+from nlh_cy._planes.arithmetic import mix
 from nlh_cy._planes.cells import blur, cell_sums, pooled, to_pixels
 from nlh_cy._planes.masks import Mask
 from ._areas import NEGLIGIBLE, RING_SIZES, block_table, ring_mean
@@ -33,33 +36,35 @@ class Evidence:
     is_surely_noise: Mask  # Half of the noise is, and next to none of the texture that passes.
 
     @classmethod
-    def of(cls, energies: Floats, amplitudes: Doubles, reach: int = 1) -> Self:
+    def of(cls, energies: Floats, amplitudes: Doubles, runner: Runner, reach: int = 1) -> Self:
         """`energies` are by ring, component and block; `amplitudes` by component and ring."""
-        expected = amplitudes.T**2 + 1e-30
-        # Rounding rules the rings that have next to no noise, so those count less.
-        weights = RING_SIZES[:, None] * np.minimum(expected / expected.max() / NEGLIGIBLE**2, 1)
-        (middle, middle_terms), (upper, upper_terms) = (
-            (
-                np.einsum(
-                    "rc,rc...->...",
-                    (weights[rings] / weights[rings].sum() / expected[rings]).astype(np.float32),
-                    energies[rings],
-                )
-                + np.float32(1e-30),
-                weights[rings].sum() ** 2 / (weights[rings] ** 2 / RING_SIZES[rings, None]).sum(),
-            )
-            for rings in (_MIDDLE, _UPPER)
-        )
-        blocks = (reach + 1.2) ** 2  # what the pooled, overlapping blocks are worth
-        near_middle, near_upper = pooled(middle, reach), pooled(upper, reach)
+        weights, most_tilt, most_spread = _tests(tuple(map(tuple, amplitudes.tolist())), reach)
+        bands = mix(weights, energies.reshape(len(weights[0]), *energies.shape[2:]), runner)
+        bands += np.float32(1e-30)
+        near_middle, near_upper = pooled(bands, reach, runner)
         with np.errstate(invalid="ignore", over="ignore"):
-            tilt = abs(np.log(near_middle / near_upper))
-            spread = np.log(near_upper) - pooled(np.log(upper), reach)
-        # Dead rings and the overlap of blocks make both a little wider than χ² would.
-        has_shape = tilt < _TEST_SIGMAS * np.sqrt(2 / blocks * (1 / middle_terms + 1 / upper_terms))
-        is_even = spread < (1 + _TEST_SIGMAS * np.sqrt(2 / blocks)) / upper_terms
-        is_noise = has_shape & is_even
-        return cls(upper, is_noise, is_noise & (near_middle <= near_upper))
+            is_noise = abs(np.log(near_middle / near_upper)) < most_tilt
+            is_noise &= np.log(near_upper) - pooled(np.log(bands[1]), reach, runner) < most_spread
+        return cls(bands[1], is_noise, is_noise & (near_middle <= near_upper))
+
+
+@lru_cache(8)
+def _tests(amplitudes: tuple[tuple[float, ...], ...], reach: int) -> tuple[Floats, float, float]:
+    """Weights that give the middle and the upper band, and how tilted and uneven noise may be."""
+    expected = np.transpose(amplitudes) ** 2 + 1e-30
+    # Rounding rules the rings that have next to no noise, so those count less.
+    counts = RING_SIZES[:, None] * np.minimum(expected / expected.max() / NEGLIGIBLE**2, 1)
+    weights, terms = np.zeros((2, *expected.shape), np.float32), []
+    for band, rings in zip(weights, (_MIDDLE, _UPPER), strict=True):
+        band[rings] = counts[rings] / counts[rings].sum() / expected[rings]
+        terms.append(
+            counts[rings].sum() ** 2 / (counts[rings] ** 2 / RING_SIZES[rings, None]).sum()
+        )
+    blocks = (reach + 1.2) ** 2  # what the pooled, overlapping blocks are worth
+    # Dead rings and the overlap of blocks make both a little wider than χ² would.
+    most_tilt = _TEST_SIGMAS * math.sqrt(2 / blocks * (1 / terms[0] + 1 / terms[1]))
+    most_spread = (1 + _TEST_SIGMAS * math.sqrt(2 / blocks)) / terms[1]
+    return weights.reshape(2, -1), most_tilt, float(most_spread)
 
 
 def local_level(components: Floats, amplitudes: Doubles, runner: Runner) -> Floats:
@@ -67,7 +72,7 @@ def local_level(components: Floats, amplitudes: Doubles, runner: Runner) -> Floa
     from scipy.ndimage import median_filter
 
     energies = block_table(components, runner)[1:]
-    evidence = Evidence.of(energies, amplitudes)
+    evidence = Evidence.of(energies, amplitudes, runner)
     if not evidence.energy.size:
         return np.ones(components.shape[1:], np.float32)
     # A median keeps the edges between the tiles of a mosaic.
@@ -83,7 +88,7 @@ def local_level(components: Floats, amplitudes: Doubles, runner: Runner) -> Floa
         nearest = (sums + 0.02 * nearest) / (sizes + 0.02)
     most = own
     if len(components) > 1:  # Chroma has less texture, and so bounds the noise more tightly.
-        chroma = Evidence.of(energies[:, 1:], amplitudes[1:]).energy
+        chroma = Evidence.of(energies[:, 1:], amplitudes[1:], runner).energy
         most = np.minimum(own, np.log(1.1 * pooled(chroma, 2)))
     level = np.where(pooled(counts, 2) > 0.5, own, np.minimum(nearest, most))
     # Block k is centred on pixel 4k + 4, half a cell off the cell of that number.
@@ -104,8 +109,10 @@ def noise_left(noisy: Floats, denoised: Floats, runner: Runner) -> tuple[int, in
     left = pooled(ring_mean(table[1:], _UPPER).astype(np.float32))
     # What is under a hundredth of the contrast is no more than the rounding of a clean image.
     matters = max(0.01 * float(np.ptp(denoised[lines[:, 0], ::BLOCK])), 0.5) ** 2
-    if (came_through := left > matters).mean() < _NEXT_TO_NONE:
+    if np.count_nonzero(came_through := left > matters) < _NEXT_TO_NONE * left.size:
         return 0, came_through.size
-    before = Evidence.of(block_table(noisy[lines], runner)[1:, None], np.ones((1, len(RING_SIZES))))
+    before = Evidence.of(
+        block_table(noisy[lines], runner)[1:, None], np.ones((1, len(RING_SIZES))), runner
+    )
     came_through &= before.is_noise & (left > 0.15 * pooled(before.energy))
     return int(came_through.sum()), came_through.size

@@ -118,8 +118,8 @@ def _distinct(pieces: Sequence[NDArray[Any]]) -> list[tuple[Mask, Mask]]:
 
 
 def _stacked(arrays: Sequence[NDArray[Any]], axis: int) -> NDArray[Any]:
-    """As `np.stack`, without copying a single array."""
-    return np.stack(arrays, axis) if len(arrays) > 1 else np.expand_dims(arrays[0], axis)
+    """As `np.stack`, on the first or second axis, without copying a single array."""
+    return np.stack(arrays, axis) if len(arrays) > 1 else arrays[0][None].swapaxes(0, axis)
 
 
 def without_flat_areas(planes: NDArray[Any]) -> NDArray[Any]:

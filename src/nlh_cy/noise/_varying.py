@@ -4,6 +4,7 @@ import numpy as np
 
 from nlh_cy._core.passes import Floats
 from nlh_cy._core.sweep import SPACING
+from nlh_cy._core.threads import Runner
 from nlh_cy._planes.cells import pooled
 from nlh_cy._planes.masks import Mask
 from ._areas import NEGLIGIBLE
@@ -19,11 +20,11 @@ _APART = 4  # blocks, between two that share no pixel with each other's tests
 class Survey:
     """The places of one channel's sample that show nothing but noise of a given spectrum."""
 
-    def __init__(self, table: Floats, amplitudes: Doubles) -> None:
+    def __init__(self, table: Floats, amplitudes: Doubles, runner: Runner) -> None:
         self._means, self._coarsest = table[:2]
-        self._evidence = Evidence.of(table[1:, None], amplitudes[None], _REACH)
+        self._evidence = Evidence.of(table[1:, None], amplitudes[None], runner, _REACH)
         self._is_noise: Mask = self._evidence.is_noise
-        self._known = max(int(np.isfinite(table[0]).sum()), 1)
+        self._known = max(int(np.count_nonzero(np.isfinite(table[0]))), 1)
 
     @property
     def share(self) -> float:

@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
+from nlh_cy._core.differences import find_outliers, read_around
 from nlh_cy._core.passes import Floats
 from nlh_cy.noise._curve import Curve, Doubles
 
@@ -16,7 +17,7 @@ _SURE, _LIKELY = 6.5, 4.0
 _LOG_SHARES, _BY_SHARE = (-5, -2.7), ((_SURE + 1, _LIKELY), (5.0, 0.5))
 _AROUND = np.arange(-8, 9)  # pixels
 _MOVING_SHARE = 0.03  # of those. A short track in one of the slices covers less.
-_RING = np.array([(y, x) for y in (-1, 0, 1) for x in (-1, 0, 1) if y or x]).T
+_RINGS = np.array([(y, x) for k in (1, 2, 3) for y in (-k, 0, k) for x in (-k, 0, k) if y or x])
 
 
 @dataclass(frozen=True)
@@ -34,21 +35,14 @@ class _Suspects:
 
     @classmethod
     def of(cls, steps: Floats, curve: Curve, threshold: float) -> Self:
-        padded = np.pad(steps, [(0, 0)] * (steps.ndim - 2) + [(3, 3)] * 2, "reflect")
-        cross = padded[..., 2:-4, 3:-3] + padded[..., 4:-2, 3:-3]
-        cross += padded[..., 3:-3, 2:-4]
-        cross += padded[..., 3:-3, 4:-2]
+        tiles = steps.reshape(-1, *steps.shape[-2:]).astype(np.float32, copy=False)
         least = max(min(curve.sigmas) / curve.overall, 0.5)
-        away = abs(4 * steps - cross).ravel()
-        found = np.flatnonzero(away > 2.4 * threshold * least)
-        sigma = _noise(curve, cross.ravel()[found].astype(float) / 4)[0]
-        places = np.unravel_index(found[away[found] > 2.4 * threshold * sigma], steps.shape)
-        values, pitch = steps[places].astype(float), padded.shape[-1]
-        centres = np.ravel_multi_index(places, padded.shape) + 3 * (pitch + 1)
-        near, *wider = (
-            padded.ravel()[centres + k * (pitch * _RING[0] + _RING[1])[:, None]] for k in (1, 2, 3)
-        )
-        ring, far = np.sort(near, axis=0), np.sort(np.concatenate(wider), axis=0)
+        found, means = find_outliers(tiles, 0.6 * threshold * least)
+        found = found[abs(tiles.take(found) - means) > 0.6 * threshold * _noise(curve, means)[0]]
+        places, values = np.unravel_index(found, steps.shape), tiles.take(found).astype(float)
+        around = read_around(tiles, found, _RINGS)
+        near = around[:8]
+        ring, far = np.sort(near, axis=0), np.sort(around[8:], axis=0)
         middle = (ring[3] + ring[4]) / 2
         sigma, photon = _noise(curve, middle)
         # One neighbour may be faulty too. Two would be a line.
