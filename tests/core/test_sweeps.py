@@ -62,6 +62,13 @@ def test_warp_shifts_each_cell(level):
     np.testing.assert_allclose(result[inside], wave(*places)[inside], atol=0.02)
 
 
+@pytest.mark.parametrize("shape", [(40, 70), (3, 1)])
+def test_warp_mirrors_the_plane_beyond_its_edges(level, shape):
+    plane = normal(*shape)
+    result = warp(plane, np.full((2, 4, 6), -9.0), Runner(2))
+    np.testing.assert_allclose(result, np.pad(plane, (9, 99), "symmetric")[:64, :96], atol=1e-6)
+
+
 @pytest.mark.parametrize("shape", [(2, 37, 45), (1, 3), (16, 32), (450, 460)])
 def test_resampling_is_a_product_with_two_matrices(level, shape):
     def both(size, seed):

@@ -112,18 +112,15 @@ def warp(plane: Floats, shifts: NDArray[np.floating[Any]], runner: Runner) -> Fl
 
     `shifts` is by axis, line and column of the cells. The plane is mirrored beyond its edges.
     """
+    if not plane.size or shifts.ndim != 3 or len(shifts) != 2 or not np.isfinite(shifts).all():
+        raise ValueError("The plane must have pixels, and each cell a shift along both axes.")
     whole = np.floor(shifts)
     offsets = _TAPS - (shifts - whole)[..., None]
     taps = np.sinc(offsets) * np.sinc(offsets / 4)
     taps /= taps.sum(axis=-1, keepdims=True)
     corners = WARP_CELL * np.indices(shifts.shape[1:]) + whole.astype(np.intp) + _TAPS[0]
-    before = np.maximum(-corners.min(axis=(1, 2)), 0)
-    after = np.maximum(corners.max(axis=(1, 2)) + WARP_CELL + len(_TAPS) - plane.shape, 0)
-    source = np.pad(plane, np.transpose([before, after]), "symmetric")
     target = np.empty(np.multiply(shifts.shape[1:], WARP_CELL), np.float32)
-    corners = np.ascontiguousarray(corners + before[:, None, None], np.intp)
-    job = sweeps.Warp(
-        np.ascontiguousarray(source), corners, np.ascontiguousarray(taps, np.float32), target
-    )
+    source, taps = (np.ascontiguousarray(each, np.float32) for each in (plane, taps))
+    job = sweeps.Warp(source, np.ascontiguousarray(corners, np.intp), taps, target)
     runner.run(job)
     return target

@@ -287,12 +287,21 @@ cdef class Warp(Job):
 
     cdef void work(self, Py_ssize_t item, int thread) noexcept nogil:
         cdef float across[(CELL + TAPS) * CELL]
-        cdef Py_ssize_t cell, y, pitch = self.source.shape[1]
-        cdef const float* corner
+        cdef float beyond[CELL + TAPS]
+        cdef Py_ssize_t height = self.source.shape[0], width = self.source.shape[1]
+        cdef Py_ssize_t cell, y, x, left
+        cdef const float* line
         for cell in range(self.corners.shape[2]):
-            corner = &self.source[self.corners[0, item, cell], self.corners[1, item, cell]]
+            left = self.corners[1, item, cell]
             for y in range(CELL + TAPS - 1):
-                weigh(corner + y * pitch, 1, &self.taps[1, item, cell, 0], across + y * CELL)
+                line = &self.source[mirrored(self.corners[0, item, cell] + y, height), 0]
+                if 0 <= left <= width - CELL - TAPS:
+                    line += left
+                else:
+                    for x in range(CELL + TAPS):
+                        beyond[x] = line[mirrored(left + x, width)]
+                    line = beyond
+                weigh(line, 1, &self.taps[1, item, cell, 0], across + y * CELL)
             for y in range(CELL):
                 weigh(
                     across + y * CELL, CELL, &self.taps[0, item, cell, 0],

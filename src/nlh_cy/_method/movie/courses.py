@@ -33,14 +33,20 @@ def _denoise(courses: Floats) -> Floats:
 
 def _shrink_steps(courses: Floats, pilot: Floats | None) -> Floats:
     """Shrink the Haar transform at every shift: by a threshold, or by Wiener given a pilot."""
-    means = np.stack([courses, courses if pilot is None else pilot])
+    means = np.array([courses, courses if pilot is None else pilot])
     means, steps = np.concatenate([means, means[:, ::-1]], axis=1), []
     for octave in range(_OCTAVES):
-        step = (means - np.roll(means, 2**octave, axis=1)) / 2
+        step = (means - _delayed(means, 2**octave)) / 2
         means -= step
         power = step[1] ** 2 * 2 ** (octave + 1)
         steps.append(step[0] * (power > _THRESHOLD**2 if pilot is None else power / (power + 1)))
     result = means[0]
     for octave in reversed(range(_OCTAVES)):
-        result = (result + steps[octave] + np.roll(result - steps[octave], -(2**octave), 0)) / 2
+        result = (result + steps[octave] + _delayed(result - steps[octave], -(2**octave))) / 2
     return np.asarray(result[: len(courses)])
+
+
+def _delayed(courses: Floats, frames: int) -> Floats:
+    """In a circle, as by `np.roll`, which takes several times as long on so few values."""
+    cut = -frames % courses.shape[-2]
+    return np.concatenate([courses[..., cut:, :], courses[..., :cut, :]], axis=-2)

@@ -8,6 +8,7 @@ import numpy as np
 
 from nlh_cy._core.passes import Floats, Origin, reference_corners
 from nlh_cy._core.threads import Runner
+from nlh_cy._planes.arithmetic import median
 from .courses import refit_courses
 
 Denoise = Callable[[Floats, Runner], Floats]  # for one plane with noise of σ = 1
@@ -72,7 +73,7 @@ def _mixtures(tile: Floats, is_time: bool) -> Floats:
     # Each bin's noise is taken from its steps in time, since the edge is sensitive to it.
     if is_time:
         variances = np.mean(np.diff(bins, axis=0) ** 2, axis=0) / 2
-        bins /= np.sqrt(np.maximum(variances, np.median(variances)) + 1e-12)
+        bins /= np.sqrt(np.maximum(variances, median(variances)) + 1e-12)
     edge = np.sqrt(count) + np.sqrt(bins.shape[1])
     is_wide = count <= bins.shape[1]
     powers, vectors = np.linalg.eigh(bins @ bins.T if is_wide else bins.T @ bins)

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from nlh_cy._core.passes import Floats, Origin
 from nlh_cy._core.sweep import WARP_CELL, warp
 from nlh_cy._core.threads import Runner
+from nlh_cy._planes.arithmetic import median
 from nlh_cy._planes.cells import cell_sums
 from nlh_cy._planes.masks import Mask
 
@@ -93,7 +94,7 @@ def _shares(nodes: list[int], side: int, rim: int) -> NDArray[np.float64]:
 
 def _follow(views: Floats) -> NDArray[np.float64] | None:
     """Each view's shift from their mean: zeros if they stand still, None if they show nothing."""
-    from scipy.fft import irfft2, rfft2
+    from scipy.fft import ifft, irfft, rfft2
 
     count, *shape = views.shape
     taper = np.outer(*(np.minimum(3 * np.hanning(side + 2)[1:-1], 1) for side in shape))
@@ -108,12 +109,13 @@ def _follow(views: Floats) -> NDArray[np.float64] | None:
     for attempt in range(_ROUNDS):
         mean = aligned.mean(axis=0)
         variance = np.mean(abs(aligned - mean) ** 2, axis=0)
-        noise = np.median(variance)
+        noise = median(variance)
         weights = band * np.maximum(1 - 2 * noise / count / (abs(mean) ** 2 + 1e-20), 0)
         misfits.append(np.sum(band * (variance - noise)))
         # Without the frame itself, whose noise would match where it already lies.
         others = (count * mean - aligned) * (weights / (count - 1))
-        matches = irfft2(spectra * others.conj(), shape)[:, steps][:, :, steps]
+        lines = ifft(spectra * others.conj(), axis=1, overwrite_x=True)[:, steps]
+        matches = irfft(lines, shape[1])[..., steps]
         chance = np.sqrt(2 * noise * np.sum(abs(mean * weights) ** 2)) / np.prod(shape) + 1e-20
         peaks = matches.max(axis=(1, 2))
         is_recognised = peaks > _RECOGNISED * chance
