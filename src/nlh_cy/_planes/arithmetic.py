@@ -42,9 +42,9 @@ def median(values: NDArray[Any]) -> float:
 
 
 def mix(matrix: Floats, planes: Floats, runner: Runner) -> Floats:
-    """Multiply along the first axis by a matrix, which is 1 if it is 1×1.
+    """Multiply along the first axis by a matrix. BLAS would start its own threads.
 
-    BLAS would start its own threads.
+    A matrix of one number is taken to be 1.
     """
     if matrix.size == 1:
         return planes
