@@ -155,9 +155,9 @@ _BEST_WHITE = _passes("""
 # The lowest frequencies are spared, since the coarser levels have cleaned those.
 _FAST_FINEST = _passes("""
   shrink size group rows reach grid lead skip bin haar mean cosine weight find pair feed keep plain
-  hard      8     4    4     3    7    5    1   1   10    1      7    0.7    0    0    0    0     0
-  wiener    8    16    2    11    7    3    4   1 0.42 0.27    1.4      3  0.1 0.65    0    0     0
-  hard      8     8    2     3    7    8    1   1  0.5  0.6    0.7      1    1    1    1    0     0
+  hard      8     4    4     3    8    5    1   1   10    1      7    0.7    0    0    0    0     0
+  wiener    8    16    4    15    8    5    4   2 0.84 0.27   1.25    1.1    0 0.75    0    0  0.03
+  hard      8     8    2     3    8    8    1   1  0.5  0.6    0.7      1    1    1    1    0     0
 """)
 _BALANCED_FINEST = _passes("""
   shrink size group rows reach grid lead skip bin haar mean cosine weight find pair feed keep plain
@@ -189,8 +189,8 @@ _BEST_FINEST = _passes("""
 # Coarse levels are dense with detail, which much of the cosine filter would smooth.
 _FAST_COARSE = _passes("""
   shrink size group rows reach grid lead skip bin haar mean cosine weight find pair feed keep plain
-  hard      6     8    4     7    6    1    1   1  2.5  0.4      0      0    0    0    0    0     0
-  wiener    6     8    4     7    6    1    2   1  0.2    1      0      0  0.4    1    0    0     0
+  hard      8    16    4    11    8    1    2   2  2.4  0.4      0      0    0    0    0    0     0
+  wiener    8    16    4    15    8    2    2   2 0.17    1    0.3    0.2  0.4    1    0    0     0
 """)
 _BALANCED_COARSE = _passes("""
   shrink size group rows reach grid lead skip bin haar mean cosine weight find pair feed keep plain
