@@ -117,7 +117,7 @@ def series_peak(folder: Path, preset: str) -> float:
 
 def series(options: Options) -> None:
     def rows() -> Iterator[list[object]]:
-        for factor in (1, 4, 8):
+        for factor in (1, 4, 8, 24):
             with tempfile.TemporaryDirectory() as folder:
                 write_files(Path(folder), ".tif", count := factor * (options.limit or FILES))
                 yield [

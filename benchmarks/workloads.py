@@ -108,8 +108,8 @@ def _print_gains(
 
     print_table(
         title,
-        "Wall time, blind. Idle threads sleep, so the cores that two keep busy are the most that "
-        "they would gain on undisturbed cores. The last two columns follow by Amdahl's law.",
+        "Wall time, blind. Idle threads soon sleep, so the cores that two keep busy are the most "
+        "that they would gain on undisturbed cores. The last two columns follow by Amdahl's law.",
         [
             "Work",
             "Preset",
