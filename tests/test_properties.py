@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from nlh_cy import Preset, _core, denoise_nlh, denoise_region, estimate_sigma_nlh
-from nlh_cy._core import passes
+from nlh_cy._core import passes, sweep
 
 seeded = settings(max_examples=30, deadline=None, derandomize=True, database=None)
 SIDES = st.one_of(st.integers(8, 44), st.integers(0, 9))
@@ -73,6 +73,8 @@ def test_the_result_has_the_shape_and_is_finite_where_the_input_is(
     before = image.copy()
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(passes, "kernels", _core.load_kernels(level))
+        for name in "sweeps", "resampling":
+            patch.setattr(sweep, name, _core.load_kernels(level, name))
         result = denoise_nlh(
             image,
             sigma,

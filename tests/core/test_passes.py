@@ -71,6 +71,17 @@ def test_pass_agrees_with_the_oracle(level, name, channels):
     assert np.sqrt(np.mean(error**2)) < 0.01
 
 
+def test_limits_serve_every_level_whichever_they_were_made_at(level):
+    step, (noisy, estimate) = replace(HARD, patches_per_group=4), planes(1)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(passes, "kernels", _core.load_kernels("baseline"))
+        made = Limits.of(step, 1, *limits(step, 1))
+    np.testing.assert_array_equal(
+        filter_pass(noisy, estimate, made, (0, 0), Runner(1)),
+        run(noisy, estimate, step, limits(step, 1)),
+    )
+
+
 def test_pass_agrees_with_the_oracle_across_tiles(level):
     arguments = (*planes(1, (110, 120)), HARD)
     expected = oracle.filter_pass(*arguments, *limits(HARD, 1), (0, 0))

@@ -20,6 +20,7 @@ Plain = NDArray[np.int8]
 LARGEST_PATCH = 32
 LARGEST_RADIUS = 64
 LARGEST_GROUP = 128
+WIDEST_VECTOR = 16
 ROW_COUNTS = (1, 2, 4, 8, 16)
 _COSINE_PATCHES = (8, 12)
 _TILE_SIDE = 112  # Pixels. Smaller tiles fit the cache better, but load more margin.
@@ -125,7 +126,7 @@ class Limits:
         rows, columns, power = step.rows_per_group, step.patches_per_group, 1 + step.wiener
         # The kernel does not normalise its Haar transform across rows.
         spanned = np.array([rows, *(2 * (k & -k) for k in range(1, rows))])
-        padded = kernels.aligned((channels, rows, columns + -columns % kernels.VECTOR_LANES))
+        padded = kernels.aligned((channels, rows, max(columns, WIDEST_VECTOR)))
         padded[...] = 1
         padded[..., :columns] = (haar * np.sqrt(spanned)[:, None]) ** power
         cosine = np.broadcast_to(cosine, (channels, step.patch_size**2)) ** power

@@ -5,6 +5,9 @@ from nlh_cy._core.haar cimport haar_across_rows, undo_haar_across_rows
 from nlh_cy._core.shape cimport Shape
 from nlh_cy._core.simd cimport LANES, add_to, load, reciprocal, splat, store, vec, zero_below
 
+cdef enum:
+    WIDEST_VECTOR = 16  # Rows of limits are as long at least, so every level can read the same.
+
 
 cdef inline vec wiener_gain(vec pilot, vec variance) noexcept nogil:
     """P² / (P² + v), arranged so that the rough reciprocal spares large coefficients."""
@@ -22,6 +25,7 @@ cdef inline void shrink_groups(
     const float* limits, float level, float* sums, int count, bint wiener,
 ) noexcept nogil:
     cdef Py_ssize_t pitch = shape.row_pitch, vectors = pitch // LANES, leader, v, at
+    cdef Py_ssize_t limit_pitch = max(shape.patches_per_group, WIDEST_VECTOR)
     cdef Py_ssize_t starts[MOST_ROWS_PER_GROUP]
     cdef vec values[MOST_ROWS_PER_GROUP]
     cdef vec expected[MOST_ROWS_PER_GROUP]
@@ -40,11 +44,12 @@ cdef inline void shrink_groups(
                     expected[k] = load(pilot + starts[k] + at)
                 haar_across_rows(expected, count)
                 for k in range(count):
-                    limit = load(limits + k * pitch + at) * splat(level)
+                    limit = load(limits + k * limit_pitch + at) * splat(level)
                     values[k] = wiener_filter(values[k], expected[k], limit)
             else:
                 for k in range(count):
-                    values[k] = zero_below(values[k], load(limits + k * pitch + at) * splat(level))
+                    limit = load(limits + k * limit_pitch + at) * splat(level)
+                    values[k] = zero_below(values[k], limit)
             undo_haar_across_rows(values, count)
             for k in range(count):
                 add_to(sums + starts[k] + at, values[k])

@@ -6,14 +6,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from . import resampling, sweeps
-from .passes import Floats, Origin, reference_corners
+from .passes import WIDEST_VECTOR, Floats, Origin, reference_corners
 from .taps import Taps
 from .threads import Runner, run_light
 
 BLOCK = 8
 SPACING = BLOCK // 2
 WARP_CELL = 16
-_WIDEST_VECTOR = 16
 _TAPS = np.arange(-3, 5)
 
 
@@ -45,7 +44,7 @@ def sliding_cosine(
         raise ValueError("The planes must hold a block, and the pilot must have their shape.")
 
     def whole_vectors(planes: Floats) -> Floats:
-        missing = -count % _WIDEST_VECTOR
+        missing = -count % WIDEST_VECTOR
         padded = np.pad(planes, ((0, 0), (0, 0), (0, missing))) if missing else planes
         return np.ascontiguousarray(padded, np.float32)
 
