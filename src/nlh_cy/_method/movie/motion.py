@@ -17,7 +17,8 @@ from nlh_cy._planes.masks import Mask
 _BIN = 2
 _NODES_APART = 48  # Pixels; each looks twice as wide. Closer ones follow more, and less surely.
 _REACH = 16  # pixels that a frame may lie off the mean
-_ROUNDS = 4
+_ROUNDS = 4  # at most
+_SETTLED = 0.1  # Pixels, RMS. After a round that moves the frames by less, the next adds little.
 _RECOGNISED = 4.5  # σ of the correlation. Noise reaches it in one frame in a thousand.
 _UNEXPLAINED = 0.5  # of the change, at most. Slices of a volume match a little when shifted, too.
 _WORTH_FOLLOWING = 0.3  # Pixels, RMS. Less is a further eigenimage or two, and no more.
@@ -121,11 +122,14 @@ def _follow(views: Floats) -> NDArray[np.float64] | None:
         is_recognised = peaks > _RECOGNISED * chance
         if np.mean(is_recognised) < (0.5 if attempt else 0.1):
             return None
+        earlier = shifts
         shifts = np.where(is_recognised[:, None], _peak_places(matches) - reach, 0)
         shifts -= shifts.mean(axis=0)
         gain = np.mean(peaks - matches[:, reach, reach]) / chance
         if _BIN * np.sqrt(np.mean(shifts**2)) < _WORTH_FOLLOWING or gain < (1 if attempt else 0.3):
             return np.zeros((count, 2))
+        if attempt + 1 == _ROUNDS or _BIN * np.sqrt(np.mean((shifts - earlier) ** 2)) < _SETTLED:
+            break
         turns: Any = 2j * np.pi * shifts.T[..., None, None]
         aligned = spectra * np.exp(turns[0] * down).astype(spectra.dtype)
         aligned *= np.exp(turns[1] * across).astype(spectra.dtype)
