@@ -17,7 +17,7 @@ from nlh_cy._core.job cimport Job
 from nlh_cy._core.scratch cimport Scratch, Timer, lap, lay_out
 from nlh_cy._core.search cimport KEY_OUTSIDE, find_patches
 from nlh_cy._core.shape cimport Shape
-from nlh_cy._core.shrink cimport average_rows, shrink_rows, weigh_rows
+from nlh_cy._core.shrink cimport WIDEST_VECTOR, average_rows, shrink_rows, weigh_rows
 from nlh_cy._core.simd cimport LANES, add_floats, fill
 
 from functools import lru_cache
@@ -25,6 +25,7 @@ from functools import lru_cache
 import numpy as np
 
 VECTOR_LANES = LANES
+MOST_LANES = WIDEST_VECTOR
 
 cdef enum:
     BAND = 16
