@@ -37,8 +37,19 @@ def summed(first: Floats, factor: float, second: Floats, runner: Runner) -> Floa
 
 def median(values: NDArray[Any]) -> float:
     """Of some values without NaN. Up to many thousands, sorting is quicker than `np.median`."""
-    ordered = np.sort(values, axis=None)
-    return (float(ordered[(len(ordered) - 1) // 2]) + float(ordered[len(ordered) // 2])) / 2
+    lower, upper = _middle_two(values.ravel())
+    return (float(lower) + float(upper)) / 2
+
+
+def medians(planes: Floats) -> Floats:
+    """The same for each pixel, along the first axis."""
+    lower, upper = _middle_two(planes)
+    return np.asarray((lower + upper) / 2)
+
+
+def _middle_two(values: NDArray[Any]) -> tuple[Any, Any]:
+    ordered = np.sort(values, axis=0)
+    return ordered[(len(ordered) - 1) // 2], ordered[len(ordered) // 2]
 
 
 def mix(matrix: Floats, planes: Floats, runner: Runner) -> Floats:

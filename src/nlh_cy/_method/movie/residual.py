@@ -4,7 +4,7 @@ import numpy as np
 
 from nlh_cy._core.passes import Floats
 from nlh_cy._core.threads import Runner
-from nlh_cy._planes.arithmetic import median
+from nlh_cy._planes.arithmetic import median, medians
 from nlh_cy._planes.cells import blur, cell_sums, to_pixels
 
 _CELL = 2
@@ -52,8 +52,7 @@ def take_events(
     events: dict[int, Floats] = {}
     for cell, reach in _SCALES:
         left = blur(cell_sums(residual, cell, runner), 1, runner)
-        few = np.sort(abs(left[:: len(left) // 24 + 1]), axis=0)  # Quicker than np.median.
-        sigmas = blur((few[(len(few) - 1) // 2] + few[len(few) // 2]) / 2, 12) / 0.6745
+        sigmas = blur(medians(abs(left[:: len(left) // 24 + 1])), 12) / 0.6745
         sigmas = np.maximum(sigmas, 0.8 * median(sigmas)) + 1e-6
         left /= sigmas
         if cell == _SCALES[-1][0]:
