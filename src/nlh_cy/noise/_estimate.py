@@ -77,14 +77,16 @@ class _Channel:
     tiles: Floats
     unit: float
     table: Floats
+    areas: Areas
     floor: Floor
     runner: Runner
 
     @classmethod
     def of(cls, tiles: Floats, unit: float, runner: Runner) -> Self | None:
         table = block_table(tiles, runner)
-        floor = Floor.of(Areas.of(table, runner))
-        return cls(tiles, unit, table, floor, runner) if floor else None
+        areas = Areas.of(table, runner)
+        floor = Floor.of(areas)
+        return cls(tiles, unit, table, areas, floor, runner) if floor else None
 
     @cached_property
     def survey(self) -> Survey:
@@ -123,7 +125,7 @@ def measure_noise(sample: Sample, channels: str, runner: Runner) -> NoiseModel:
             if channel := _measured(sample.tiles[index], sample.units[index], runner):
                 measured[index], rough[index] = channel, channel.floor.typical_sigma * channel.unit
                 zero = -sample.levels[index] / channel.unit
-                if curve := speckle_curve(channel.table, channel.floor, zero):
+                if curve := speckle_curve(channel.areas, channel.floor, zero):
                     speckled[index] = curve
                     continue
             photons = count_photons(sample.raw[index], runner)

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from nlh_cy._core.passes import Floats
 from nlh_cy._planes.arithmetic import median
 from ._areas import Areas, ring_mean
 from ._curve import Curve
@@ -17,14 +16,13 @@ _PARTS = (0.2, 0.5, 0.8, 0.97)  # quantiles of the intensity
 _KNOTS = 24
 
 
-def speckle_curve(table: Floats, floor: Floor, zero: float) -> Curve | None:
+def speckle_curve(areas: Areas, floor: Floor, zero: float) -> Curve | None:
     """The curve, or None for noise of another kind. `zero` is the value of no intensity.
 
     The flattest areas cannot give it: they lie in the dark, and most of the noise does not.
     """
     if not 0 < _LEAST_CONTRAST * (floor.means[-1] - zero) < np.sqrt(floor.energies[-1, -1]):
         return None
-    areas = Areas.of(table)
     order = np.argsort(areas.means)
     means, energies = areas.means[order].astype(float) - zero, areas.energies[:, order]
     if len(means) < 100 or means[0] <= 0:
