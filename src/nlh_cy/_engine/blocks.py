@@ -73,13 +73,13 @@ def denoise_blocks(
     if not result.size:
         return result
     target = volume.window(result, region)
-    groups = plan.groups if min(volume.shape[-2:]) >= SMALLEST_SIDE else ()
-    filtered = {channel for group in groups for channel in group.channels}
+    if min(volume.shape[-2:]) < SMALLEST_SIDE:
+        plan = replace(plan, groups=())
+    filtered = {channel for group in plan.groups for channel in group.channels}
     for channel in set(range(volume.channels)) - filtered:
         alone = volume.with_channel([slice(None)] * len(sizes), channel)
         units.copy(result[alone], np.asarray(volume.cut(region))[alone])
     sigmas = None if plan.sigmas is None else volume.spread(plan.sigmas)
-    plan = plan if groups else replace(plan, groups=())
     work = _Work(volume, target, sigmas, plan, units, Leftover(plan.is_checked))
     if plan.window:
         spans = [region[-3]] if is_window else _windows_with(region[-3], volume.depth, plan)
