@@ -23,15 +23,14 @@ from benchmarks.timing import Timed, fastest, timed
 FRAMES = 64
 FILES = 60
 CORES = 16
+TURNS = 30  # for each repeat
 
 # Takes `preset` and `workers`.
 Workload = Callable[..., object]
 
 
 def micrograph(options: Options) -> None:
-    field = datasets.real_pairs(options.data, "fmd", 1)[0].clean
-    image = capture(datasets.tiled(field, 2048, 2048) / 2)
-    _print_gains("A micrograph", {"2048×2048, 16 bits": _of(image)}, options)
+    _print_gains("A micrograph", _micrograph(options), options)
 
 
 def photograph(options: Options) -> None:
@@ -57,33 +56,49 @@ def folder(options: Options) -> None:
 
 
 def small(options: Options) -> None:
-    image = datasets.gaussian_pairs(options.data, "set12", 25)[-1].noisy
-    frames = capture(footage.calcium(options.data, 100, 128) / 8)
-    workloads = {
-        "512×512": _of(image),
-        "100 frames of 128×128, `neighbors=0`": _of(frames, neighbors=0),
-    }
-    _print_gains("Small images", workloads, options, rounds=3)
+    _print_gains("Small images", _small_images(options), options, rounds=3)
 
 
 def ceiling(options: Options) -> None:
     """Virtual cores may share a real one, or its cache, and then no program gains 2."""
-    image = datasets.gaussian_pairs(options.data, "set12", 25)[-1].noisy
-    image = datasets.tiled(image, 1024, 1024).astype(np.float32)
-    work = partial(nlh_cy.denoise_nlh, workers=1)
-    with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
 
-        def side_by_side(count: int) -> None:
-            list(pool.map(work, count * [image]))
+    def gains(work: Workload, pool: ProcessPoolExecutor) -> tuple[float, float]:
+        one, two = _seconds(work, 1), _seconds(work, 2)
+        return one / two, sum(one / each for each in pool.map(_seconds, [work, work], [1, 1]))
 
-        jobs = {n: partial(timed, side_by_side, n, clock=time.perf_counter) for n in (1, 2)}
-        (_, one), (_, two) = fastest(jobs, 3 * options.repeats).values()
+    def rows() -> Iterator[Sequence[object]]:
+        workloads = _micrograph(options) | _small_images(options)
+        with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
+            for (name, work), preset in product(workloads.items(), options.presets):
+                chosen = partial(work, preset=preset)
+                turns = [gains(chosen, pool) for _ in range(TURNS * options.repeats)]
+                yield name, preset, *np.median(turns, axis=0).tolist()
+
     print_table(
         "What the machine allows",
-        "Two processes of one thread, each with an image of 1024×1024, against one.",
-        ["Gain of two"],
-        [[2 * one / two]],
+        "The median gain over one thread, in turns. Each process does the whole work on one "
+        "thread, so what threads gain less is NLH's own loss.",
+        ["Work", "Preset", "Two threads", "Two processes"],
+        rows(),
     )
+
+
+def _seconds(work: Workload, workers: int) -> float:
+    return timed(partial(work, workers=workers), clock=time.perf_counter)[1]
+
+
+def _micrograph(options: Options) -> dict[str, Workload]:
+    field = datasets.real_pairs(options.data, "fmd", 1)[0].clean
+    return {"2048×2048, 16 bits": _of(capture(datasets.tiled(field, 2048, 2048) / 2))}
+
+
+def _small_images(options: Options) -> dict[str, Workload]:
+    image = datasets.gaussian_pairs(options.data, "set12", 25)[-1].noisy
+    frames = capture(footage.calcium(options.data, 100, 128) / 8)
+    return {
+        "512×512": _of(image),
+        "100 frames of 128×128, `neighbors=0`": _of(frames, neighbors=0),
+    }
 
 
 def _of(image: Array, **settings: Any) -> Workload:
