@@ -123,12 +123,12 @@ _BALANCED_PHOTONS = _passes("""
 _BALANCED_SLAB = _passes("""
   shrink group rows reach grid lead skip bin haar mean cosine weight find pair feed keep plain flat
   local      8    1     3    4    1    1   1    1 0.56   2.14      1    0    0    0    0     0    0
-  hard       8    2     3    8    1    2   2 1.79 0.34      0      0  0.1 0.85  0.7 0.12  0.23  1.5
-  wiener     8    2    15    8    3    4   2 0.39  0.6   0.45   1.07 0.15    1    0 0.07  0.15  0.8
-  hard       8    4     7    8    1    1   1 0.76 0.61      0      0  0.3 0.25    1 0.14  0.06 0.95
+  hard       8    4     7    8    1    2   2 1.79 0.34      0      0  0.1 0.85  0.7 0.12  0.23  1.5
+  wiener     8    2    15    8    1    2   2 0.39  0.6   0.45    0.8 0.15    1    0 0.07  0.15  0.8
+  hard      16    4     7    8    1    1   1  0.7 0.61      0      0  0.3 0.25    1 0.14   0.2 0.95
   at half size
-  wiener     8    2     3    8    1    4   1 0.29 0.92      0      0 0.33    1    0    0  0.15  0.8
-  hard      16    2    11    8    1    4   2 0.98 0.72      0      0  0.2    1 0.88    0  0.18    1
+  wiener     8    4     3    8    1    4   1 0.29 0.92      0      0 0.33    1    0    0  0.15  0.8
+  hard      16    2    15    8    1    4   2 0.98 0.72      0      0  0.2    1 0.88    0  0.18  1.5
 """)
 # Pairs are only ever blended with slabs, and do best by keeping the detail that those lose. Groups
 # of patches would add under 0.01 dB.
