@@ -33,7 +33,7 @@ class Areas:
     blocks: float  # how many independent blocks an area is worth
 
     @classmethod
-    def of(cls, table: Floats, runner: Runner | None = None) -> Self:
+    def of(cls, table: Floats, runner: Runner) -> Self:
         down, across = map(_threes, table.shape[-2:])
         pooled = resample(table, down, across, runner)
         is_pooled = np.count_nonzero(np.isfinite(pooled[0])) >= _ENOUGH_AREAS

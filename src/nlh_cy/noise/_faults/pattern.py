@@ -18,7 +18,9 @@ def pattern_size(frames: Floats, insists: bool, runner: Runner) -> float:
     if count < FEWEST_FRAMES:
         return 0.0
     mean = frames.mean(axis=0, keepdims=True)
-    still, changing = (Areas.of(block_table(each, runner)) for each in (mean, frames - mean))
+    still, changing = (
+        Areas.of(block_table(each, runner), runner) for each in (mean, frames - mean)
+    )
     if len(still) < 9 or not len(changing):
         return 0.0
     top, middle, coarse = slice(4, None), slice(2, 4), slice(0, 2)
